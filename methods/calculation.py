@@ -1,0 +1,123 @@
+"""The calculation framework: a method is a typed input model and a pure function.
+
+From that alone a method gets its command, its route and schema, its form and its protocol.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
+
+from methods.problems import InputError, describe
+from methods.steps import Step, plain_steps, recording
+
+
+class Inputs(BaseModel):
+    """The base of a method's input model, and of any table nested in it."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _boolean_is_no_number(cls, value: object, info: ValidationInfo) -> object:
+        members = value if isinstance(value, list | tuple) else [value]
+        annotation = cls.model_fields[info.field_name or ""].annotation
+        if any(isinstance(member, bool) for member in members) and "bool" not in str(annotation):
+            raise ValueError("true or false does not fit here")
+        return value
+
+
+def entry(
+    title: str,
+    title_ru: str,
+    *,
+    unit: str = "",
+    clause: str = "",
+    description: str | None = None,
+    **options: Any,
+) -> Any:
+    """A field of an input model, with what forms and error messages need to know of it.
+
+    `options` are pydantic's: `default`, `gt`, `le`, `min_length` and so on.
+    """
+    extra: dict[str, Any] = {"title_ru": title_ru, "unit": unit, "clause": clause}
+    return Field(title=title, description=description, json_schema_extra=extra, **options)
+
+
+@dataclass(frozen=True, slots=True)
+class Result:
+    value: float | str
+    unit: str
+    limit: float | None = None
+    passed: bool | None = None
+
+    @classmethod
+    def at_most(cls, value: float, unit: str, limit: float) -> "Result":
+        return cls(value, unit, limit, not is_above(value, limit))
+
+    @classmethod
+    def at_least(cls, value: float, unit: str, limit: float) -> "Result":
+        return cls(value, unit, limit, not is_above(limit, value))
+
+
+@dataclass(frozen=True, slots=True)
+class Emission:
+    """A line that a calculation adds to the plant's inventory."""
+
+    code: str  # text, because codes such as 0301 begin with a zero; empty where there is none
+    substance: str
+    peak_g_s: float | None
+    gross_t: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class Findings:
+    """What a method's function returns. Its steps and warnings are recorded as it runs."""
+
+    results: dict[str, Result]
+    emissions: list[Emission] = field(default_factory=list)
+
+
+@dataclass(frozen=True, slots=True)
+class Calculation:
+    results: dict[str, Result]
+    emissions: list[Emission]
+    steps: list[Step]
+    warnings: list[str]
+
+
+_Given = TypeVar("_Given", bound=Inputs)
+
+
+@dataclass(frozen=True)
+class Method(Generic[_Given]):
+    name: str
+    title: str
+    title_ru: str
+    standard: str
+    inputs: type[_Given]
+    function: Callable[[_Given], Findings]
+    example: Mapping[str, Any]
+
+    def calculate(self, given: object) -> Calculation:
+        """Validate `given` and run the method; raises `InputError` for input it cannot use."""
+        try:
+            inputs = self.inputs.model_validate(given)
+        except ValidationError as error:
+            raise InputError("\n".join(describe(error, self.inputs))) from None
+        try:
+            with recording() as trace:
+                findings = self.function(inputs)
+        except ArithmeticError as error:
+            raise InputError(f"the inputs lie outside the method's range: {error}") from error
+        for name, result in findings.results.items():
+            if not isinstance(result.value, str) and not math.isfinite(result.value):
+                raise InputError(f"the inputs give no finite value for {name}; check their units")
+        return Calculation(findings.results, findings.emissions, plain_steps(trace), trace.warnings)
+
+
+def is_above(value: float, limit: float) -> bool:
+    """Whether `value` passes `limit` by more than the rounding of floating-point arithmetic."""
+    return value > limit + 1e-9 * abs(limit)

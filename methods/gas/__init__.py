@@ -1,0 +1,1 @@
+"""Flue-gas arithmetic that every standard and regime shares."""

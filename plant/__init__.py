@@ -1,0 +1,1 @@
+"""The plant file as frozen models, and regimes as data."""

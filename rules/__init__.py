@@ -1,0 +1,1 @@
+"""Limits, the exceedance state machine and forecasts."""

@@ -1,0 +1,1 @@
+"""Wiring and the outside: commands, workers, API, dashboard and embedded servers."""
