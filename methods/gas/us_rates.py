@@ -201,5 +201,5 @@ def round_half_away(value: Real, decimals: int) -> Real:
     scale = 10.0**decimals
     scaled = np.abs(value) * scale
     float_error = np.minimum(scaled * 1e-12, 1e-4)
-    rounded = np.copysign(np.floor(scaled + float_error + 0.5), value) / scale
-    return cast(Real, rounded + 0.0)  # adding zero turns −0.0 into 0.0
+    rounded: Real = np.copysign(np.floor(scaled + float_error + 0.5), value) / scale
+    return rounded + 0.0  # adding zero turns −0.0 into 0.0
