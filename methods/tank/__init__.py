@@ -1,0 +1,1 @@
+"""Emissions from storage tanks: the Novopolotsk guidelines with their supplement of 1999."""
