@@ -1,0 +1,112 @@
+"""A channel: one measured quantity of a source, and what makes a reading of it count."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from methods.problems import SettingError
+from plant.regimes import Positive
+from plant.settings import Number, Settings
+from plant.times import MINUTE, Duration, Micros
+from plant.units import PER_SECOND, UnitName, convert, dimension_of
+
+_Hold = Annotated[Duration, BeforeValidator(lambda v: "1h" if v is True else v or "0s")]
+
+
+@dataclass(frozen=True, slots=True)
+class Quantity:
+    """What a kind expects of a channel: a unit of each fitting dimension, and possible values.
+
+    The bounds are in those units. A reading outside them is no measurement, and does not count.
+    """
+
+    units: tuple[str, ...]
+    lowest: float = -math.inf
+    highest: float = math.inf
+
+    def unit_like(self, unit: str) -> str | None:
+        return next((u for u in self.units if dimension_of(u) == dimension_of(unit)), None)
+
+    def bounds_in(self, unit: str) -> tuple[float, float]:
+        own = self.unit_like(unit) or unit
+        return convert(self.lowest, own, unit), convert(self.highest, own, unit)
+
+
+# Analysers drift a little below zero, and that must count; -9999 is a code for "no data".
+CONCENTRATION = Quantity(("ppm", "mg/m3"), -90, 1e6)
+TEMPERATURE = Quantity(("degC",), -100, 2500)
+ABSOLUTE_PRESSURE = Quantity(("kPa",), 30, 1e4)
+
+
+class Substitute(Settings):
+    """What stands in for a failed peripheral. The first of these that has a value is used."""
+
+    channel: str | None = None
+    recent_mean: Duration | None = None
+    value: Number | None = None
+
+    @model_validator(mode="after")
+    def _gives_something(self) -> Self:
+        if not self.model_fields_set:
+            raise ValueError("give a channel, a recent_mean or a value")
+        return self
+
+
+class Totaliser(Settings):
+    max_rate: Positive  # the most that the count can grow in an hour
+    max_gap: Duration = 15 * MINUTE
+
+
+class Channel(Settings):
+    unit: UnitName
+    basis: Literal["dry", "wet"] = "dry"
+    conditions: Literal["normal", "actual"] = "normal"
+    gauge: bool = False
+    constant: Number | None = None
+    molar_mass: Positive | None = None  # g/mol, for a gas in ppm that Fluewatch does not know
+
+    range: Annotated[tuple[Number, ...], Field(min_length=2, max_length=2)] | None = None
+    sentinels: tuple[Number, ...] = ()
+    flatline: Duration | None = None
+    on_flatline: Literal["invalid", "flag"] = "invalid"
+    hold: _Hold = 0
+    totaliser: Totaliser | None = None
+    substitute: Substitute | None = None
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        dimension = dimension_of(self.unit)
+        screening = {"range", "sentinels", "flatline", "hold", "totaliser", "substitute"}
+        if self.constant is not None and (clash := sorted(screening & self.model_fields_set)):
+            raise SettingError(clash[0], "a constant has no readings; remove one of the two")
+        if self.range and self.range[0] >= self.range[1]:
+            raise SettingError("range", "give the lower end first, as [0, 500]")
+        if self.gauge and dimension != "pressure":
+            raise SettingError("gauge", f"only a pressure can be gauge, and {self.unit} is none")
+        per_volume = dimension in {"mass concentration", "volume flow", "volume", "velocity"}
+        if self.conditions == "actual" and not per_volume:
+            raise SettingError(
+                "conditions", f"{self.unit} does not depend on temperature and pressure"
+            )
+        if self.totaliser and dimension not in PER_SECOND:
+            raise SettingError("unit", "a totaliser counts a volume, mass or energy, such as m3")
+        if self.totaliser and (self.hold or self.range):
+            raise SettingError("totaliser", "a count takes neither hold nor range")
+        return self
+
+    @property
+    def slot_unit(self) -> str:
+        """The unit of its slot values: that of its readings, or a rate for a totaliser."""
+        return PER_SECOND[dimension_of(self.unit)][1] if self.totaliser else self.unit
+
+    @property
+    def look_back(self) -> Micros:
+        """How far before a slot the readings lie that can change it."""
+        recent_mean = (self.substitute and self.substitute.recent_mean) or 0
+        return self.hold + 2 * (self.flatline or 0) + self.look_ahead + recent_mean
+
+    @property
+    def look_ahead(self) -> Micros:
+        return 3 * self.totaliser.max_gap if self.totaliser else 0

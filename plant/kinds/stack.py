@@ -1,0 +1,181 @@
+"""A stack with gas analysers: its settings, its channels and the measures that it gives."""
+
+from functools import cached_property
+from typing import Literal
+
+from methods.gas.substances import SUBSTANCES
+from methods.gas.us_rates import DILUENT_CAPS, F_FACTORS
+from methods.problems import SettingError, unknown
+from plant.channels import ABSOLUTE_PRESSURE, CONCENTRATION, TEMPERATURE, Channel, Quantity
+from plant.regimes import Percent, Positive
+from plant.source import Basis, Source
+from plant.units import dimension_of
+
+_PERIPHERALS = {
+    "o2": Quantity(("%",), -1, 25),
+    "h2o": Quantity(("%",), 0, 90),
+    "temperature": TEMPERATURE,
+    "pressure": ABSOLUTE_PRESSURE,
+    "barometer": Quantity(("kPa",), 50, 120),
+    "velocity": Quantity(("m/s",), -2, 200),
+    "flow": Quantity(("m3/s",), -0.1, 1e5),
+    "fuel_flow": Quantity(("kg/s", "m3/s"), -0.01, 1e4),
+}
+_GAUGE_PRESSURE = Quantity(("kPa",), -45, 1e4)
+_FLOW_CHANNELS = {"velocity": "velocity", "flow": "flow", "fuel": "fuel_flow"}
+_NOX_PARTS = ("no", "no2")
+_NOX_SPLIT = {"no2_rate": "g/s", "no_rate": "g/s", "no2_mass": "kg", "no_mass": "kg"}
+
+
+class Stack(Source):
+    reference_o2: Percent | Literal["none"] | None = None
+    flow_from: Literal["velocity", "flow", "fuel"] | None = None
+    duct_area: Positive | None = None  # m2
+    dry_gas_volume: Positive | None = None  # m3 per kg or m3 of fuel, at excess air 1.4
+    q4: Percent = 0.0  # heat lost with unburnt fuel, %
+
+    f_factor: Positive | str | None = None  # scf/MMBtu, or a fuel's name
+    diluent: Literal["o2", "co2"] = "o2"
+    diluent_cap: Percent | Literal["boiler", "turbine"] | None = None
+
+    @cached_property
+    def reference_o2_pct(self) -> float | None:
+        """The regime's default applies only to a stack that measures O2."""
+        reference = self.reference_o2
+        if reference is None and "o2" in self.channels:
+            return (
+                self.default_reference_o2 if isinstance(self.default_reference_o2, float) else None
+            )
+        return reference if isinstance(reference, float) else None
+
+    @property
+    def basis(self) -> Basis:
+        return Basis(self.reference_o2_pct, self.standard_temperature, self.standard_pressure)
+
+    @cached_property
+    def gases(self) -> dict[str, Channel]:
+        """The channels that measure a pollutant. Others in %, such as a load, are no gas."""
+        return {
+            name: channel
+            for name, channel in self.channels.items()
+            if name not in _PERIPHERALS
+            and CONCENTRATION.unit_like(channel.unit)
+            and (channel.unit != "%" or name in SUBSTANCES or channel.molar_mass)
+            and not self.back_up_for(name)
+        }
+
+    @cached_property
+    def sums_nox(self) -> bool:
+        return "nox" not in self.gases and all(part in self.gases for part in _NOX_PARTS)
+
+    @property
+    def measures_flow(self) -> bool:
+        return self.flow_from in {"velocity", "flow"}
+
+    def molar_mass_g_mol(self, gas: str) -> float | None:
+        own = self.channels[gas].molar_mass if gas in self.channels else None
+        return own or (SUBSTANCES[gas].molar_mass_g_mol if gas in SUBSTANCES else None)
+
+    def quantity(self, channel: str) -> Quantity | None:
+        if channel == "pressure" and self.channels[channel].gauge:
+            return _GAUGE_PRESSURE
+        if (main := self.back_up_for(channel)) and not self.back_up_for(main):
+            return self.quantity(main)
+        is_gas = channel in self.gases or channel in SUBSTANCES
+        return _PERIPHERALS.get(channel) or (CONCENTRATION if is_gas else None)
+
+    def needed_channels(self) -> dict[str, str]:
+        needed: dict[str, str] = {}
+        if self.reference_o2_pct is not None:
+            needed["o2"] = "reference_o2"
+        if self.f_factor:
+            needed[self.diluent] = "f_factor"
+        if self.flow_from:
+            reason = f'flow_from = "{self.flow_from}"'
+            needed[_FLOW_CHANNELS[self.flow_from]] = reason
+            peripherals = {"velocity": ("h2o", "temperature", "pressure"), "fuel": ("o2",)}
+            needed |= dict.fromkeys(peripherals.get(self.flow_from, ()), reason)
+        for name in sorted((self.gases.keys() | needed.keys()) & self.channels.keys()):
+            if self.channels[name].basis == "wet" and name != "h2o":
+                needed["h2o"] = f"{name}, which is measured wet,"
+            if self.channels[name].conditions == "actual":
+                reason = f"{name}, which is measured at actual conditions,"
+                needed |= dict.fromkeys(("temperature", "pressure"), reason)
+        return needed
+
+    def emissions(self) -> dict[str, dict[str, str]]:
+        pollutants = list(self.gases)
+        if self.sums_nox:
+            limited = {limit.pollutant for limit in self.limits.values()}
+            pollutants = ["nox", *(p for p in pollutants if p not in _NOX_PARTS or p in limited)]
+        return {pollutant: self._measures_of(pollutant) for pollutant in pollutants}
+
+    def _measures_of(self, pollutant: str) -> dict[str, str]:
+        measures = {"concentration": "mg/m3"}
+        if self.deducts(pollutant):
+            measures["validated"] = "mg/m3"
+        asked = {limit.measure for limit in self.limits.values() if limit.pollutant == pollutant}
+        if "volume_fraction" in asked and self.molar_mass_g_mol(pollutant):
+            measures["volume_fraction"] = "ppm"
+        if self.flow_from:
+            measures |= {"rate": "g/s", "mass": "kg"}
+            if pollutant == "nox" and self.nox_split:
+                measures |= _NOX_SPLIT
+        if self.f_factor and pollutant != "co2":
+            measures["lb_mmbtu"] = "lb/MMBtu"
+            if self.measures_flow:
+                measures |= {"lb_h": "lb/h", "heat_input": "MMBtu/h"}
+        return measures
+
+    def deducts(self, pollutant: str) -> bool:
+        """Whether a confidence interval comes off this pollutant before its limits apply."""
+        if pollutant in self.uncertainty:
+            return True
+        has_base = self.deduction == "proportional" or pollutant in self.elv
+        return self.deduction != "none" and pollutant in self.confidence and has_base
+
+    def check_settings(self) -> None:
+        self._check_reference()
+        self._check_flow()
+        if isinstance(self.f_factor, str) and self.f_factor not in F_FACTORS:
+            raise SettingError("f_factor", unknown("fuel", self.f_factor, F_FACTORS))
+        if self.diluent_cap is not None and not self.f_factor:
+            raise SettingError("diluent_cap", "it applies to lb/MMBtu; set f_factor too")
+        water = self.channels.get("h2o")
+        if water and "basis" in water.model_fields_set and water.basis == "dry":
+            raise SettingError("channels.h2o.basis", "give water as a share of the wet gas")
+        for name, channel in self.gases.items():
+            by_volume = dimension_of(channel.unit) == "volume fraction"
+            if by_volume and name not in self.densities and not self.molar_mass_g_mol(name):
+                gases = [gas for gas, s in SUBSTANCES.items() if s.molar_mass_g_mol]
+                raise SettingError(
+                    f"channels.{name}",
+                    f"{unknown('gas', name, gases)} To convert it from {channel.unit} "
+                    "under this name, set molar_mass",
+                )
+            if channel.substitute:
+                raise SettingError(
+                    f"channels.{name}.substitute", "only a peripheral can be substituted"
+                )
+
+    def _check_reference(self) -> None:
+        if self.reference_o2 is None and self.default_reference_o2 == "required":
+            raise SettingError(
+                "reference_o2",
+                f"{self.regime} has no default; give the permit's (commonly 6 for solid fuel, "
+                '3 for liquid or gas, 15 for turbines and engines), or "none"',
+            )
+        if self.reference_o2_pct is not None and self.reference_o2_pct >= self.max_o2:
+            raise SettingError("reference_o2", f"it must be below max_o2, {self.max_o2:g}")
+
+    def _check_flow(self) -> None:
+        for setting, flow_from in (("duct_area", "velocity"), ("dry_gas_volume", "fuel")):
+            if self.flow_from == flow_from and getattr(self, setting) is None:
+                raise SettingError(setting, f'flow_from = "{flow_from}" needs it')
+
+    @property
+    def diluent_cap_pct(self) -> float | None:
+        if not isinstance(self.diluent_cap, str):
+            return self.diluent_cap
+        cap = DILUENT_CAPS[self.diluent_cap]
+        return cap.highest_o2_pct if self.diluent == "o2" else cap.lowest_co2_pct

@@ -1,0 +1,271 @@
+"""What every source has, whatever its kind: a regime, channels and limits."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from datetime import UTC
+from functools import cached_property
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from methods.problems import InputError, SettingError, unknown
+from plant.channels import Channel, Quantity
+from plant.limits import Limit
+from plant.periods import DAYS, MONTHS, ONE_DAY, ONE_MONTH, YEARS, Calendar, Period, Series
+from plant.regimes import Positive, Regime
+from plant.settings import Identifier
+from plant.times import HOUR, MINUTE, SECOND, Duration, Micros, Zone, format_duration
+from plant.units import dimension_of, units_like
+
+_RESERVED_NAMES = {"time", "status", "state"}
+_ANY_QUANTITY = Quantity((), -1e15, 1e15)
+
+
+@dataclass(frozen=True, slots=True)
+class Basis:
+    """The conditions that a source's concentrations are stated at."""
+
+    reference_o2_pct: float | None
+    temperature_c: float
+    pressure_kpa: float
+
+
+class Source(Regime):
+    """A kind adds its settings, names its channels, and says which measures it gives."""
+
+    kind: str
+    name: str | None = None
+    regime: str = "tkp"
+    timezone: Zone = UTC  # the plant's
+    clock_zone: Zone | None = None  # of times that state no offset
+    stamped: Literal["start", "end"] = "start"
+    time_unit: Literal["s", "ms", "us"] | None = None  # of times given as numbers
+    no_data_after: Duration | None = None
+    elv: dict[str, Positive] = {}  # daily emission limit values, mg/m3
+    channels: dict[Identifier, Channel]
+    limits: dict[Identifier, Limit] = {}
+
+    @abstractmethod
+    def quantity(self, channel: str) -> Quantity | None:
+        """What the kind expects of this channel; None for one that it has no use for."""
+
+    @abstractmethod
+    def needed_channels(self) -> dict[str, str]:
+        """The channels that the settings call for, each with what calls for it."""
+
+    @abstractmethod
+    def emissions(self) -> dict[str, dict[str, str]]:
+        """For each pollutant, its measures and their units. The first decides its validity."""
+
+    def check_settings(self) -> None:
+        """Raise `SettingError` where the kind's own settings contradict each other."""
+
+    @property
+    def basis(self) -> Basis:
+        return Basis(None, self.standard_temperature, self.standard_pressure)
+
+    @cached_property
+    def measures(self) -> dict[str, dict[str, str]]:
+        """`emissions`, and the plain average of any other channel that a limit names."""
+        measures = self.emissions()
+        for limit in self.limits.values():
+            channel = self.channels.get(limit.pollutant)
+            if channel and limit.pollutant not in measures:
+                measures[limit.pollutant] = {"value": channel.slot_unit}
+        return measures
+
+    @cached_property
+    def rules(self) -> dict[str, Limit]:
+        """The limits in force: the regime's and the permit's, with period and measure filled in."""
+        derived = {
+            f"{pollutant}-{name}": Limit.model_construct(
+                pollutant=pollutant,
+                period=assessment.period,
+                max=round(elv * assessment.times_elv, 9),
+                unit="mg/m3",
+                share=assessment.share,
+            )
+            for pollutant, elv in self.elv.items()
+            for name, assessment in self.assessment.items()
+        }
+        return {name: self._completed(name, rule) for name, rule in (derived | self.limits).items()}
+
+    @cached_property
+    def base(self) -> Series:
+        return Series(Period(self.period))
+
+    @cached_property
+    def series(self) -> tuple[Series, ...]:
+        """The series that are stored, each after the one that it is built from."""
+        stored = [self.base, DAYS, MONTHS, YEARS, *(rule.series for rule in self.rules.values())]
+        order = ["slots", "periods", "days"]
+        return tuple(sorted(dict.fromkeys(stored), key=lambda s: order.index(s.built_from)))
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        return Calendar(self.timezone, self.standard_time)
+
+    @cached_property
+    def measured_channels(self) -> dict[str, Channel]:
+        return {name: ch for name, ch in self.channels.items() if ch.constant is None}
+
+    @cached_property
+    def possible_values(self) -> dict[str, tuple[float, float]]:
+        """For each channel, the bounds beyond which a reading is no measurement."""
+        return {
+            name: (self.quantity(name) or _ANY_QUANTITY).bounds_in(channel.slot_unit)
+            for name, channel in self.channels.items()
+        }
+
+    @cached_property
+    def look_back(self) -> Micros:
+        """How far before a slot the readings lie that can change it, through a back-up too."""
+        return max(channel.look_back for channel in self.channels.values())
+
+    @cached_property
+    def look_ahead(self) -> Micros:
+        return max(ch.look_ahead for ch in self.channels.values()) + (self.stamped == "end")
+
+    def silence_allowed(self, channel: str) -> Micros:
+        """How long a channel may go without a good reading before the no-data alarm."""
+        default = max(5 * MINUTE, 3 * self.slot) + self.channels[channel].hold
+        return self.no_data_after or default
+
+    def step_of(self, series: Series) -> Period:
+        """How far one window of `series` lies from the next."""
+        if not series.rolling:
+            return series.period
+        if series.period.fixed:
+            return Period(self.slot if series.built_from == "slots" else self.period)
+        return ONE_DAY if series.period.unit == "day" else ONE_MONTH
+
+    def can_average(self, series: Series) -> bool:
+        part = self.slot if series.built_from == "slots" else self.period
+        return not (series.period.fixed and series.period.count % part)
+
+    def check_series(self, series: Series) -> None:
+        if not self.can_average(series):
+            name = "slot" if series.built_from == "slots" else "period"
+            part = format_duration(getattr(self, name))
+            raise InputError(f"{series.period} is no multiple of the source's {name}, {part}")
+
+    def judged_measure(self, limit: Limit) -> str:
+        """The measure that a limit is compared with: net of the confidence interval, if any."""
+        deducted = limit.deduct_confidence and "validated" in self.measures[limit.pollutant]
+        return "validated" if deducted and limit.measure == "concentration" else str(limit.measure)
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        self._check_regime()
+        for name, channel in self.channels.items():
+            self._check_channel(name, channel)
+        if not self.measured_channels:
+            raise SettingError("channels", "give at least one channel that is not a constant")
+        for name, reason in self.needed_channels().items():
+            if name not in self.channels:
+                raise SettingError("channels", f"{reason} needs a channel {name!r}; add one")
+        self.check_settings()
+        if not self.measures:
+            raise SettingError("channels", "none of them is a pollutant, such as nox or dust")
+        for pollutant in self.elv:
+            if pollutant not in self.measures:
+                raise SettingError("elv", unknown("pollutant", pollutant, self.measures))
+        for name, rule in self.rules.items():
+            self._check_rule(name, rule)
+        return self
+
+    def _check_regime(self) -> None:
+        slot, period = format_duration(self.slot), format_duration(self.period)
+        if self.period < SECOND or HOUR % self.period:
+            raise SettingError(
+                "period",
+                f"{period} must divide an hour, so that days are made of whole periods; "
+                "a limit can have any longer period",
+            )
+        if self.slot < SECOND // 10 or self.period % self.slot:
+            raise SettingError(
+                "slot", f"{slot} must divide the period, {period}; set a slot that does"
+            )
+        if self.validity == "quadrants" and (self.period != HOUR or HOUR // 4 % self.slot):
+            raise SettingError(
+                "validity",
+                'quadrants need period = "1h" and a slot that divides 15min; '
+                'otherwise set validity = "share"',
+            )
+        if self.max_o2 >= self.o2_in_air:
+            raise SettingError("max_o2", f"it must be below o2_in_air, {self.o2_in_air:g}")
+        if "stopped" in self.reportable_states or "running" not in self.reportable_states:
+            raise SettingError("reportable_states", "it must hold running, and cannot hold stopped")
+
+    def _check_channel(self, name: str, channel: Channel) -> None:
+        key = f"channels.{name}"
+        if name in _RESERVED_NAMES:
+            raise SettingError(key, f"{name!r} has its own meaning in messages; rename the channel")
+        if quantity := self.quantity(name):
+            if not quantity.unit_like(channel.slot_unit):
+                fitting = ", ".join(unit for own in quantity.units for unit in units_like(own))
+                raise SettingError(f"{key}.unit", f"{channel.unit} does not fit; use {fitting}")
+            lowest, highest = quantity.bounds_in(channel.slot_unit)
+            for given in (channel.constant, channel.substitute and channel.substitute.value):
+                if isinstance(given, float) and not lowest <= given <= highest:
+                    raise SettingError(key, f"{given:g} is not between {lowest:g} and {highest:g}")
+        if channel.substitute and channel.substitute.channel is not None:
+            self._check_back_up(name, channel, channel.substitute.channel)
+
+    def _check_back_up(self, name: str, channel: Channel, back_up_name: str) -> None:
+        key = f"channels.{name}.substitute.channel"
+        others = self.channels.keys() - {name}
+        if back_up_name not in others:
+            raise SettingError(key, unknown("channel", back_up_name, sorted(others)))
+        back_up = self.channels[back_up_name]
+        for setting in ("slot_unit", "basis", "conditions", "gauge"):
+            if getattr(back_up, setting) != getattr(channel, setting):
+                what = setting.removeprefix("slot_")
+                raise SettingError(key, f"{back_up_name} must have the same {what} as {name}")
+
+    def back_up_for(self, channel: str) -> str | None:
+        for name, other in self.channels.items():
+            if other.substitute and other.substitute.channel == channel:
+                return name
+        return None
+
+    def _completed(self, name: str, limit: Limit) -> Limit:
+        key = f"limits.{name}"
+        if limit.pollutant not in self.measures:
+            known = [*self.measures, *self.channels]
+            raise SettingError(f"{key}.pollutant", unknown("pollutant", limit.pollutant, known))
+        measures = self.measures[limit.pollutant]
+        fitting = [m for m, u in measures.items() if dimension_of(u) == dimension_of(limit.unit)]
+        measure = limit.measure or next(iter(fitting or measures))
+        if measure not in measures:
+            hint = "; rate and mass need flow_from" if measure in {"rate", "mass"} else ""
+            raise SettingError(f"{key}.measure", unknown("measure", measure, measures) + hint)
+        if measure not in fitting:
+            units = ", ".join(units_like(measures[measure]))
+            raise SettingError(
+                f"{key}.unit", f"{limit.unit} does not fit the measure {measure!r}; use {units}"
+            )
+        period = limit.period or self.base.period
+        return limit.model_copy(update={"measure": measure, "period": period})
+
+    def _check_rule(self, name: str, rule: Limit) -> None:
+        key = f"limits.{name}"
+        try:
+            self.check_series(rule.series)
+        except InputError as error:
+            raise SettingError(f"{key}.period", str(error)) from None
+        if rule.basis == "wet":
+            raise SettingError(f"{key}.basis", "figures are for dry gas; restate the limit as dry")
+        for setting, stated, own in (
+            ("reference_o2", rule.reference_o2, self.basis.reference_o2_pct),
+            ("standard_temperature", rule.standard_temperature, self.standard_temperature),
+        ):
+            if stated is not None and stated != own:
+                raise SettingError(
+                    f"{key}.{setting}",
+                    f"the limit is stated at {stated:g} and the source's figures at {own}; "
+                    f"set the source's {setting} to the permit's",
+                )
+        if rule.alternative is not None and rule.alternative not in self.rules.keys() - {name}:
+            others = sorted(self.rules.keys() - {name})
+            raise SettingError(f"{key}.alternative", unknown("limit", rule.alternative, others))
