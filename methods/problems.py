@@ -21,6 +21,14 @@ class InputError(ValueError):
     """Something that a user supplied cannot be used. The message says what, and how to mend it."""
 
 
+class SettingError(InputError):
+    """A setting that contradicts another. `key` is relative to the table being checked."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(f"{key}: {message}")
+        self.key, self.message = key, message
+
+
 def unknown(what: str, given: object, choices: Iterable[object]) -> str:
     """Word an unknown name: "unknown unit 'pmm'; did you mean 'ppm'?"."""
     names = {str(choice).casefold(): str(choice) for choice in choices}
@@ -38,8 +46,13 @@ def describe(error: ValidationError, model: type[BaseModel], under: str = "") ->
     schema = model.model_json_schema()
     lines = []
     for detail in error.errors():
-        key = ".".join(part for part in (under, _dotted(detail["loc"])) if part)
-        message = _message(detail, schema)
+        cause = detail.get("ctx", {}).get("error")
+        inner, message = (
+            (cause.key, cause.message)
+            if isinstance(cause, SettingError)
+            else ("", _message(detail, schema))
+        )
+        key = ".".join(part for part in (under, _dotted(detail["loc"]), inner) if part)
         lines.append(f"{key}: {message}" if key else message)
     return list(dict.fromkeys(lines))
 

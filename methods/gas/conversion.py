@@ -109,7 +109,7 @@ def duct_flow(velocity_m_s: Real, duct_area_m2: float) -> Real:
 
 
 @formula("flow at normal conditions", "V_n = V · n", f"{TKP}, 6.1, formula 5", "m3/s")
-def normal_flow(actual_m3_s: Real, normal_per_actual: Real) -> Real:
+def normal_flow(actual_m3_s: Real, normal_per_actual: Real | float) -> Real:
     return actual_m3_s * normal_per_actual
 
 
@@ -119,12 +119,12 @@ def dry_flow(wet_m3_s: Real, dry_share: Real) -> Real:
 
 
 @formula("fuel burnt", "B_s = (1 − q4 / 100) · B", f"{TKP}, 6.1, formula 12", "kg/s or m3/s")
-def fuel_burnt(fuel_per_s: Real, q4_pct: Real) -> Real:
+def fuel_burnt(fuel_per_s: Real, q4_pct: Real | float) -> Real:
     return (1 - q4_pct / 100) * fuel_per_s
 
 
 @formula("dry gas at excess air 1.4", "V_dry = B_s · V_1.4", f"{TKP}, 6.1, formula 6", "m3/s")
-def dry_flow_from_fuel(fuel_burnt_per_s: Real, dry_gas_m3_per_unit: Real) -> Real:
+def dry_flow_from_fuel(fuel_burnt_per_s: Real, dry_gas_m3_per_unit: Real | float) -> Real:
     return fuel_burnt_per_s * dry_gas_m3_per_unit
 
 

@@ -20,7 +20,7 @@ _KG_H_PER_G_S = 3.6
 
 
 @formula("calibrated value", "y = a + b · x", "EN 14181, 6.4", "as the reference method")
-def calibrated(signal: Real, intercept: float, slope: float) -> Real:
+def calibrated(signal: Real, intercept: Real | float, slope: Real | float) -> Real:
     return intercept + slope * signal
 
 

@@ -1,0 +1,53 @@
+"""Where the broker is, and how to log in to it."""
+
+import ssl
+from dataclasses import dataclass, field
+from urllib.parse import parse_qsl, unquote, urlsplit
+
+from methods.problems import InputError, unknown
+
+_PORTS = {"mqtt": 1883, "mqtts": 8883}
+_OPTIONS = ("cafile", "certfile", "keyfile")
+
+
+@dataclass(frozen=True)
+class BrokerAddress:
+    host: str
+    port: int
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+    tls: ssl.SSLContext | None = None
+
+    @classmethod
+    def parse(cls, url: str) -> "BrokerAddress":
+        """From `mqtt[s]://user:password@host:port?cafile=…&certfile=…&keyfile=…`."""
+        try:
+            parts = urlsplit(url)
+            host, port = parts.hostname, parts.port or _PORTS[parts.scheme]
+        except (ValueError, KeyError):
+            host = None
+        if not host or parts.scheme not in _PORTS:
+            raise InputError("the broker's URL must read mqtt://host:port or mqtts://host:port")
+        options = dict(parse_qsl(parts.query))
+        for option in options:
+            if option not in _OPTIONS:
+                raise InputError(f"the broker's URL has an {unknown('option', option, _OPTIONS)}")
+        if options and parts.scheme == "mqtt":
+            raise InputError("certificates need a broker URL that begins with mqtts://")
+        username, password = (part and unquote(part) for part in (parts.username, parts.password))
+        return cls(
+            host, port, username, password, _tls(options) if parts.scheme == "mqtts" else None
+        )
+
+    def __str__(self) -> str:
+        return f"{'mqtts' if self.tls else 'mqtt'}://{self.host}:{self.port}"
+
+
+def _tls(options: dict[str, str]) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=options.get("cafile"))
+        if "certfile" in options:
+            context.load_cert_chain(options["certfile"], options.get("keyfile"))
+    except OSError as error:
+        raise InputError(f"cannot load {', '.join(options.values())}: {error}") from None
+    return context

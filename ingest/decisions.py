@@ -1,0 +1,56 @@
+"""Recorded decisions about a source's readings. They change results, and never the readings."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import msgspec
+import numpy as np
+
+from ingest.readings import Mask, Times
+from methods.steps import Array
+from plant.states import StateName
+from plant.times import FOREVER, Instant
+
+Action = Literal["invalid", "valid", "state", "calibration"]
+
+
+class Decision(msgspec.Struct, frozen=True, kw_only=True):
+    """Holds for [start, end). Where two disagree, the one recorded later stands."""
+
+    id: int = 0
+    action: Action
+    start: Instant
+    end: Instant = FOREVER
+    channel: str | None = None  # None stands for all channels
+    state: StateName | None = None
+    intercept: float = 0.0  # a calibration line, in the channel's unit
+    slope: float = 1.0
+    range_top: float | None = None  # of the valid calibration range, as a standardised value
+    reason: str = ""
+
+
+def marks(decisions: Sequence[Decision], channel: str, times: Times) -> tuple[Mask, Mask]:
+    """Which of a channel's `times` are marked invalid, and which are marked valid."""
+    invalid, valid = np.zeros(len(times), bool), np.zeros(len(times), bool)
+    for decision in decisions:
+        if decision.action in {"invalid", "valid"} and decision.channel in {None, channel}:
+            covered = (times >= decision.start) & (times < decision.end)
+            invalid[covered] = decision.action == "invalid"
+            valid[covered] = decision.action == "valid"
+    return invalid, valid
+
+
+def calibrations(decisions: Sequence[Decision], channel: str) -> list[Decision]:
+    """A channel's calibration lines by date: each holds until one with a later date."""
+    lines = [d for d in decisions if d.action == "calibration" and d.channel == channel]
+    return sorted(lines, key=lambda line: line.start)
+
+
+def line_at(lines: Sequence[Decision], times: Times) -> tuple[Array, Array, Array]:
+    """The intercept, slope and top of the valid range in force at each of `times`."""
+    intercept, slope, top = np.zeros(len(times)), np.ones(len(times)), np.full(len(times), np.inf)
+    for line in lines:
+        covered = (times >= line.start) & (times < line.end)
+        intercept[covered], slope[covered] = line.intercept, line.slope
+        top[covered] = np.inf if line.range_top is None else line.range_top
+    return intercept, slope, top

@@ -1,0 +1,232 @@
+"""When a source's periods close, and which closed time has to be evaluated again.
+
+An inbox is the hand-over between intake and evaluation. It is stored with the readings that it
+speaks of, and it decides only when figures are computed, never what they are.
+"""
+
+import math
+from collections.abc import Sequence
+
+import msgspec
+
+from ingest.readings import Sample
+from plant.periods import Period
+from plant.source import Source
+from plant.states import State
+from plant.times import BEGINNING, FOREVER, HOUR, Instant
+
+FIRST_EVALUATION = "period closed"
+LATE_DATA = "late data"
+
+
+class Change(msgspec.Struct, frozen=True, order=True):
+    """Time whose figures are due, and the cause that their revisions will name."""
+
+    start: Instant
+    end: Instant
+    cause: str
+    quiet: bool = False  # imported history pages no one
+    restates: bool = False  # the settings changed, so any series or limit may have come or gone
+
+
+class Heard(msgspec.Struct, array_like=True):
+    newest: Instant  # by the device's clock
+    arrived: Instant
+    arrived_ok: Instant
+
+
+class Inbox(msgspec.Struct):
+    created: Instant
+    woke: Instant = BEGINNING  # when the source last spoke after a silence
+    received: Instant = BEGINNING  # grows with every batch, so it orders a source's readings
+    first: Instant = FOREVER
+    last: Instant = BEGINNING
+    last_state: tuple[Instant, int] | None = None
+    closed_until: Instant = BEGINNING
+    heard: dict[str, Heard] = {}
+    backlog: dict[str, tuple[Instant, Instant]] = {}  # per channel: how far it has got, and when
+    complete: bool = False  # nothing more is on its way, as at the end of an import
+    changes: list[Change] = []
+    taken: list[Change] = []  # handed to an evaluator that has not committed yet
+    kept_from: Instant = BEGINNING  # retention has deleted the readings before it
+    silent: list[str] = []  # the channels that the no-data alarm stands for
+
+    @property
+    def has_readings(self) -> bool:
+        return self.first <= self.last
+
+    @property
+    def stopped(self) -> bool:
+        return self.last_state is not None and self.last_state[1] == State.stopped
+
+    def note(
+        self, source: Source, samples: Sequence[Sample], now: Instant, imported: str | None = None
+    ) -> None:
+        """Take note of readings that were not stored before. `imported` names their file."""
+        if now - self.received >= source.grace:
+            self.woke = now
+        self.received, self.complete = max(now, self.received + 1), False
+        self._note_channels(samples, now, live=not imported)
+        times, period = [sample.time for sample in samples], source.base.period
+        earliest, latest = min(times), max(times)
+        if imported or earliest < self.closed_until:
+            outdated = {
+                (start, start + period.count)
+                for time in times
+                if imported or time < self.closed_until
+                for start in [source.calendar.floor(time, period)]
+            }
+            if earliest < self.first < FOREVER:
+                outdated.add((earliest, self.first))
+            cause = f"import of {imported}" if imported else LATE_DATA
+            self.outdate(*(Change(start, end, cause, bool(imported)) for start, end in outdated))
+        if self.has_readings and latest > self.last:
+            # The record grows over time that closed empty, and that time now needs its figures.
+            gap_start = source.calendar.ceil(self.last + (source.stamped == "start"), period)
+            if gap_start < self.closed_until:
+                self.outdate(Change(gap_start, self.closed_until, LATE_DATA))
+        self.first, self.last = min(self.first, earliest), max(self.last, latest)
+
+    def _note_channels(self, samples: Sequence[Sample], now: Instant, live: bool) -> None:
+        newest: dict[str, Instant] = {}
+        late: dict[str, Instant] = {}
+        ok: set[str] = set()
+        for sample in sorted(samples, key=lambda sample: sample.time):
+            stamps = dict.fromkeys(sample.values, sample.time)
+            newest |= stamps
+            if sample.time < self.closed_until:
+                late |= stamps
+            ok |= stamps.keys() - sample.statuses.keys()
+            if sample.state is not None and (
+                not self.last_state or sample.time > self.last_state[0]
+            ):
+                self.last_state = sample.time, sample.state
+        for channel, time in newest.items():
+            heard = self.heard.setdefault(channel, Heard(time, now, self.created))
+            heard.newest, heard.arrived = max(heard.newest, time), now
+            if live and channel in ok:
+                heard.arrived_ok = now
+        self.backlog |= {channel: (time, now) for channel, time in late.items()}
+
+    def revisable_from(self, source: Source) -> Instant:
+        """Figures before this draw on readings that are gone, and can no longer be recomputed."""
+        if self.kept_from == BEGINNING:
+            return BEGINNING
+        margin = source.look_back + source.look_ahead + HOUR
+        return source.calendar.ceil(self.kept_from + margin, Period(HOUR))
+
+    def outdate(self, *changes: Change) -> None:
+        merged: list[Change] = []
+        for change in sorted([*self.changes, *changes], key=lambda c: (c.cause, c.start)):
+            if merged and merged[-1].cause == change.cause and change.start <= merged[-1].end:
+                end = max(merged[-1].end, change.end)
+                merged[-1] = msgspec.structs.replace(merged[-1], end=end)
+            else:
+                merged.append(change)
+        self.changes = merged
+
+    def take(self, source: Source, now: Instant, listening_since: Instant | None) -> None:
+        """Close what can close, and move what is ready to be evaluated into `taken`.
+
+        Silence closes a period only while an intake is listening: otherwise the readings may be
+        waiting in the broker.
+        """
+        if not self.has_readings:
+            self.changes = []
+            return
+        horizon = min(
+            self._settled(source, c, now, listening_since) for c in source.measured_channels
+        )
+        horizon = source.calendar.floor(horizon, Period(source.slot))
+        if horizon > self.closed_until:
+            self.taken.append(Change(self.closed_until, horizon, FIRST_EVALUATION))
+            self.closed_until = horizon
+        self.backlog = {
+            channel: (time, arrived)
+            for channel, (time, arrived) in self.backlog.items()
+            if not self.complete and self._waits(source, arrived, now, listening_since)
+        }
+        ready_until, waiting = self._ready_until(source), []
+        for change in self.changes:
+            cut = ready_until if change.cause == LATE_DATA or change.quiet else FOREVER
+            if change.start < cut:
+                self.taken.append(msgspec.structs.replace(change, end=min(change.end, cut)))
+            if change.end > cut:
+                waiting.append(msgspec.structs.replace(change, start=max(change.start, cut)))
+        self.changes, self.complete = waiting, False
+
+    @property
+    def uploading_at(self) -> Instant | None:
+        """How far a backlog has got. Windows that hold this instant are half filled, and wait."""
+        return min((time for time, _ in self.backlog.values()), default=None)
+
+    def silent_channels(self, source: Source, now: Instant, expected: bool) -> list[str]:
+        """`expected` is false for a source that has left the plant file."""
+        if self.stopped or not expected:
+            return []
+        return [name for name in source.measured_channels if now >= self._alarm_at(source, name)]
+
+    def due(self, source: Source, now: Instant, expected: bool) -> Instant:
+        """When an evaluator next has something to do here, unless more readings arrive."""
+        if (
+            self.taken
+            or self.complete
+            or self.silent_channels(source, now, expected) != self.silent
+        ):
+            return now
+        ready_until = self._ready_until(source)
+        if any(
+            c.start < ready_until or not (c.cause == LATE_DATA or c.quiet) for c in self.changes
+        ):
+            return now
+        moments = [arrived + source.grace for _, arrived in self.backlog.values()]
+        if expected and not self.stopped:
+            channels = source.measured_channels.keys() - set(self.silent)
+            moments += [self._alarm_at(source, name) for name in channels]
+        if self.has_readings:
+            moments.append(self._next_closing(source, now))
+        return min(moments, default=FOREVER)
+
+    def _next_closing(self, source: Source, now: Instant) -> Instant:
+        if self.closed_until == BEGINNING:
+            edge = source.calendar.ceil(self.first + 1, Period(source.slot))
+        else:
+            edge = source.calendar.ceil(self.closed_until + 1, Period(self._tick(source, now)))
+        lagging = [
+            heard.arrived if heard else BEGINNING
+            for heard in map(self.heard.get, source.measured_channels)
+            if not heard or heard.newest < edge
+        ]
+        return max(edge, max(*lagging, self.woke) + source.grace) if lagging else now
+
+    def _tick(self, source: Source, now: Instant) -> int:
+        """How often closing time can bring a new figure or forecast."""
+        if self.closed_until > self.last + source.look_back + 2 * HOUR:
+            return HOUR
+        if source.rules and now - self.closed_until < source.period + source.grace:
+            return source.slot
+        return math.gcd(
+            *(source.step_of(s).count for s in source.series if s.built_from == "slots")
+        )
+
+    def _settled(
+        self, source: Source, channel: str, now: Instant, listening_since: Instant | None
+    ) -> Instant:
+        """The time before which no more readings are expected on a channel."""
+        heard = self.heard.get(channel) or Heard(BEGINNING, BEGINNING, BEGINNING)
+        arrived = max(heard.arrived, self.woke)
+        if not self.complete and self._waits(source, arrived, now, listening_since):
+            return heard.newest
+        return max(heard.newest, now)
+
+    @staticmethod
+    def _waits(source: Source, arrived: Instant, now: Instant, since: Instant | None) -> bool:
+        return since is None or now - max(arrived, since) < source.grace
+
+    def _ready_until(self, source: Source) -> Instant:
+        at = self.uploading_at
+        return FOREVER if at is None else source.calendar.floor(at, source.base.period)
+
+    def _alarm_at(self, source: Source, channel: str) -> Instant:
+        heard = self.heard.get(channel)
+        return (heard.arrived_ok if heard else self.created) + source.silence_allowed(channel)

@@ -1,0 +1,9 @@
+"""The arithmetic of each kind of source: from a frame of channels to one measure of a pollutant."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ingest.frame import Frame, Measured
+from ingest.kinds import stack
+
+MEASURERS: dict[str, Callable[[Any, Frame, str, str], Measured]] = {"stack": stack.measure}

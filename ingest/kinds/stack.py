@@ -1,0 +1,75 @@
+"""A stack's measures. Concentrations are averaged and then corrected; rates go slot by slot."""
+
+import numpy as np
+
+from ingest.frame import Frame, Measured
+from ingest.kinds import stack_us
+from ingest.kinds.stack_gas import StackGas
+from methods.gas import confidence, conversion
+from methods.steps import Array
+from plant.kinds.stack import Stack
+from plant.units import dimension_of
+
+_NOX_PARTS = {"no2": conversion.no2_of_nox, "no": conversion.no_of_nox}
+
+
+def measure(stack: Stack, frame: Frame, pollutant: str, name: str) -> Measured:
+    means, slots = StackGas(stack, frame, frame.mean), StackGas(stack, frame, frame.each)
+    match name:
+        case "concentration":
+            return frame.level(_standardised_mg_m3(means, pollutant))
+        case "validated":
+            return frame.level(_validated(stack, pollutant, _standardised_mg_m3(means, pollutant)))
+        case "volume_fraction":
+            mg_m3 = _standardised_mg_m3(means, pollutant)
+            return frame.level(conversion.volume_fraction(mg_m3, means.density(pollutant)))
+        case "lb_mmbtu" | "lb_h" | "heat_input":
+            return frame.level(stack_us.MEASURES[name](means, pollutant))
+    part, _, amount = name.rpartition("_")
+    rates_g_s = _rates_g_s(slots, pollutant)
+    if part:
+        rates_g_s = _NOX_PARTS[part](rates_g_s)
+    return frame.rate(rates_g_s) if amount == "rate" else frame.mass(rates_g_s)
+
+
+def _standardised_mg_m3(gas: StackGas, pollutant: str) -> Array:
+    stack, mg_m3 = gas.stack, gas.concentration_mg_m3(pollutant)
+    if stack.reference_o2_pct is None:
+        return mg_m3
+    o2_pct = gas.burning_o2_pct()
+    if pollutant in stack.correct_only_above_reference:
+        o2_pct = np.maximum(o2_pct, stack.reference_o2_pct)
+    excess_air = conversion.excess_air(o2_pct, stack.o2_in_air)
+    return conversion.at_reference_o2(mg_m3, excess_air, stack.reference_o2_pct, stack.o2_in_air)
+
+
+def _validated(stack: Stack, pollutant: str, mg_m3: Array) -> Array:
+    if pollutant in stack.uncertainty:
+        return confidence.site_deduction(mg_m3, stack.uncertainty[pollutant])
+    confidence_pct = 100 * stack.confidence[pollutant]
+    if stack.deduction == "proportional":
+        return confidence.proportional_deduction(mg_m3, confidence_pct)
+    deduct = (
+        confidence.fixed_deduction if stack.deduction == "fixed" else confidence.capped_deduction
+    )
+    return deduct(mg_m3, confidence_pct, stack.elv[pollutant])
+
+
+def _rates_g_s(gas: StackGas, pollutant: str) -> Array:
+    stack, mg_m3 = gas.stack, gas.concentration_mg_m3(pollutant)
+    if stack.measures_flow:
+        # Formulas 2 and 5 multiply and divide by the same excess air, so this needs no O2.
+        return conversion.emission_rate(mg_m3, gas.dry_flow_m3_s())
+    assert stack.dry_gas_volume
+    # The fuel's gas volume is stated at excess air 1.4 and 0 °C, whatever the source's basis.
+    mg_m3 = conversion.at_reference_o2(mg_m3, conversion.excess_air(gas.burning_o2_pct()))
+    by_mass = dimension_of(stack.channels["fuel_flow"].slot_unit) == "mass flow"
+    fuel_per_s = gas.read("fuel_flow", "kg/s" if by_mass else "m3/s")
+    burnt = conversion.fuel_burnt(fuel_per_s, stack.q4)
+    flow = conversion.dry_flow_from_fuel(burnt, stack.dry_gas_volume)
+    if stack.standard_temperature:
+        warmer = conversion.normal_per_actual_volume(
+            0.0, stack.standard_pressure, stack.standard_temperature, stack.standard_pressure
+        )
+        flow = conversion.normal_flow(flow, warmer)
+    return conversion.emission_rate(mg_m3, flow)

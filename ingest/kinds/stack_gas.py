@@ -1,0 +1,105 @@
+"""The gas in a stack, brought to a dry basis at normal conditions."""
+
+import numpy as np
+
+from ingest.frame import Frame, Reader
+from methods.gas import conversion
+from methods.steps import Array, about
+from plant.kinds.stack import Stack
+from plant.units import dimension_of
+
+
+class StackGas:
+    """Reads window means or slot values, whichever `read` gives."""
+
+    def __init__(self, stack: Stack, frame: Frame, read: Reader) -> None:
+        self.stack, self.frame, self.read = stack, frame, read
+
+    def concentration_mg_m3(self, pollutant: str) -> Array:
+        """In dry gas at normal conditions, at the O2 that was measured."""
+        if pollutant == "nox" and self.stack.sums_nox:
+            no_ppm, no2_ppm = self.dry_ppm("no"), self.dry_ppm("no2")
+            nox_ppm = conversion.nox_by_volume(no_ppm, no2_ppm)
+            return conversion.mass_concentration(nox_ppm, self.density("nox"))
+        channel = self.stack.channels[pollutant]
+        if dimension_of(channel.unit) == "volume fraction":
+            ppm = self.read(pollutant, "ppm")
+            mg_m3 = conversion.mass_concentration(ppm, self.density(pollutant))
+        else:
+            mg_m3 = self.read(pollutant, "mg/m3")
+        if channel.basis == "wet":
+            mg_m3 = conversion.dry_concentration(mg_m3, self.dry_share())
+        if channel.conditions == "actual":
+            mg_m3 = conversion.normal_concentration(mg_m3, self.normal_per_actual())
+        return mg_m3
+
+    def dry_ppm(self, gas: str) -> Array:
+        channel = self.stack.channels.get(gas)
+        if channel and channel.basis == "dry" and dimension_of(channel.unit) == "volume fraction":
+            return self.read(gas, "ppm")
+        with about(gas):
+            return conversion.volume_fraction(self.concentration_mg_m3(gas), self.density(gas))
+
+    def density(self, gas: str) -> float:
+        """mg/m3 per ppm at the source's standard temperature."""
+        stack = self.stack
+        if gas in stack.densities:
+            density, stated_at_c = stack.densities[gas], stack.densities_at
+        else:
+            molar_mass_g_mol = stack.molar_mass_g_mol(gas)
+            assert molar_mass_g_mol, "the plant file was checked for it"
+            density, stated_at_c = conversion.ideal_gas_density(molar_mass_g_mol), 0.0
+        if stated_at_c == stack.standard_temperature:
+            return density
+        return conversion.density_at(
+            density,
+            stack.zero_celsius + stated_at_c,
+            stack.zero_celsius + stack.standard_temperature,
+        )
+
+    def dry_share(self) -> Array:
+        return conversion.dry_share(self.read("h2o", "%"))
+
+    def dry_pct(self, gas: str) -> Array:
+        pct = self.read(gas, "%")
+        if self.stack.channels[gas].basis == "wet":
+            return conversion.dry_percentage(pct, self.dry_share())
+        return pct
+
+    def burning_o2_pct(self) -> Array:
+        """Dry O2, or NaN where it is so near that of air that a correction would mean nothing."""
+        o2_pct = self.dry_pct("o2")
+        near_air = o2_pct >= self.stack.max_o2
+        self.frame.flag("o2 near_air", near_air, self.read)
+        return np.where(near_air, np.nan, o2_pct)
+
+    def normal_per_actual(self) -> Array:
+        stack = self.stack
+        pressure_kpa = self.read("pressure", "kPa")
+        if stack.channels["pressure"].gauge:
+            barometer_kpa = (
+                self.read("barometer", "kPa")
+                if "barometer" in stack.channels
+                else np.full_like(pressure_kpa, conversion.STANDARD_ATMOSPHERE_KPA)
+            )
+            pressure_kpa = conversion.absolute_pressure(barometer_kpa, pressure_kpa)
+        return conversion.normal_per_actual_volume(
+            self.read("temperature", "degC"),
+            pressure_kpa,
+            stack.standard_temperature,
+            stack.standard_pressure,
+            stack.zero_celsius,
+        )
+
+    def dry_flow_m3_s(self) -> Array:
+        """From the velocity or the flow meter: dry, at normal conditions and the measured O2."""
+        if self.stack.flow_from == "velocity":
+            assert self.stack.duct_area
+            flow = conversion.duct_flow(self.read("velocity", "m/s"), self.stack.duct_area)
+            actual = wet = True
+        else:
+            flow, meter = self.read("flow", "m3/s"), self.stack.channels["flow"]
+            actual, wet = meter.conditions == "actual", meter.basis == "wet"
+        if actual:
+            flow = conversion.normal_flow(flow, self.normal_per_actual())
+        return conversion.dry_flow(flow, self.dry_share()) if wet else flow

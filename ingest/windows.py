@@ -1,0 +1,92 @@
+"""Windows of slots, and whether each has enough of them to count."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ingest.readings import Mask, Times
+from ingest.slots import Slots
+from methods.steps import Array
+from plant.times import HOUR, MINUTE, SECOND, Micros
+
+_ROUNDING = 1e-9  # 40 of 60 is two thirds, whatever floating point makes of it
+
+
+class Windows:
+    """Intervals of one length over the same slots. They may overlap."""
+
+    def __init__(self, slots: Slots, ends: Times, length: Micros) -> None:
+        self.slots, self.source = slots, slots.source
+        self.starts, self.ends = ends - length, ends
+        self.width = length // self.source.slot
+        self.slot_s = self.source.slot / SECOND
+        self._first = (self.starts - slots.start) // self.source.slot
+        self._by_quadrants = self.source.validity == "quadrants" and length == HOUR
+
+    def count(self, which: Mask) -> Times:
+        running = np.concatenate(([0], which.cumsum()))
+        counts: Times = running[self._first + self.width] - running[self._first]
+        return counts
+
+    def mean(self, values: Array, which: Mask) -> Array:
+        return mean_between(values, which, self._first, self._first + self.width)
+
+    def inside(self, values: Array) -> Array:
+        """The slot values from the first window's start to the last one's end."""
+        return values[self._first[0] : self._first[-1] + self.width]
+
+    @cached_property
+    def operating_slots(self) -> Times:
+        return self.count(self.slots.operating)
+
+    @cached_property
+    def reportable_slots(self) -> Times:
+        return self.count(self.slots.reportable)
+
+    @cached_property
+    def reportable(self) -> Mask:
+        """Windows in which the plant was in a reportable state for long enough to be judged."""
+        if not self.source.partial_periods:
+            return np.asarray(self.reportable_slots == self.width)
+        if self.source.validity == "share":
+            return self.is_share(self.reportable_slots, self.width)
+        return self.reportable_slots > 0
+
+    def is_share(self, counts: Times, of: Times | int) -> Mask:
+        return np.asarray((counts > 0) & (counts >= self.source.valid_share * of - _ROUNDING))
+
+    def valid(self, usable: Mask, serviced: Mask) -> Mask:
+        """Windows with enough `usable` slots, all of which must be reportable ones."""
+        if self._by_quadrants:
+            return self.reportable & self._quadrants_valid(usable, serviced)
+        of = self.width if self.source.validity == "share" else self.reportable_slots
+        valid: Mask = self.reportable & self.is_share(self.count(usable), of)
+        return valid
+
+    def _quadrants_valid(self, usable: Mask, serviced: Mask) -> Mask:
+        """40 CFR 60.13(h)(2): a point in each quadrant in which the unit ran. In an hour with
+        maintenance or QA, two points 15 minutes apart, or one if it ran in a single quadrant.
+        """
+        members = self._first[:, None] + np.arange(self.width)
+        points = usable[members]
+        ran = self.slots.reportable[members].reshape(len(members), 4, -1).any(axis=2)
+        has_point = points.reshape(len(members), 4, -1).any(axis=2)
+        spread = self.width - 1 - points[:, ::-1].argmax(axis=1) - points.argmax(axis=1)
+        apart = spread * self.source.slot >= 15 * MINUTE
+        relaxed = points.any(axis=1) & (apart | (ran.sum(axis=1) == 1))
+        strict = (has_point | ~ran).all(axis=1)
+        return np.asarray(np.where(serviced[members].any(axis=1), relaxed, strict))
+
+
+def mean_between(values: Array, which: Mask, first: Times, last: Times) -> Array:
+    """The mean of the chosen values in each range [first, last) of positions; NaN for none.
+
+    Each range is summed by itself. A running sum would be quicker, but its rounding would depend
+    on where the evaluation happened to begin.
+    """
+    edges = np.column_stack((first, last)).ravel()
+    sums = np.add.reduceat(np.append(np.where(which, values, 0.0), 0.0), edges)[::2]
+    running = np.concatenate(([0], which.cumsum()))
+    counts = running[last] - running[first]
+    means: Array = sums / np.where(counts, counts, np.nan)
+    return means
