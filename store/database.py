@@ -1,0 +1,148 @@
+"""Connections to PostgreSQL. Times cross this boundary as `Instant`s, and JSON as Python values."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager
+from enum import IntEnum
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
+
+import asyncpg
+import msgspec
+
+from methods.problems import InputError
+from plant.times import SECOND
+
+if TYPE_CHECKING:
+    Connection: TypeAlias = "asyncpg.pool.PoolConnectionProxy[asyncpg.Record]"
+else:
+    Connection = asyncpg.Connection
+Row: TypeAlias = asyncpg.Record
+
+_POSTGRES_EPOCH = 946_684_800 * SECOND
+_CONNECT_TIMEOUT_S = 10
+_PASSING_FAULTS = (
+    OSError,
+    asyncpg.PostgresConnectionError,
+    asyncpg.OperatorInterventionError,
+    asyncpg.InsufficientResourcesError,
+    asyncpg.TransactionRollbackError,
+    asyncpg.ReadOnlySQLTransactionError,
+    asyncpg.InsufficientPrivilegeError,
+    asyncpg.InvalidAuthorizationSpecificationError,
+    asyncpg.InvalidCatalogNameError,
+    asyncpg.ObjectNotInPrerequisiteStateError,
+    asyncpg.PostgresSystemError,
+    asyncpg.InterfaceError,
+    asyncpg.InternalClientError,
+)
+
+
+class UnavailableError(Exception):
+    """The database cannot do this now. The same work may succeed later."""
+
+
+class RefusedError(Exception):
+    """The database will never take this data."""
+
+
+class Lock(IntEnum):
+    """The first key of each advisory lock."""
+
+    migrations = 1
+    plant = 2
+    evaluation = 3
+    events = 4
+    delivery = 5
+
+
+class Database:
+    def __init__(self, url: str, size: int, statement_timeout_s: int = 0) -> None:
+        self.url, self._size = url, size
+        self._settings = {
+            "application_name": "fluewatch",
+            "statement_timeout": str(statement_timeout_s * 1000),
+            "timezone": "UTC",
+            "jit": "off",  # compiling costs more than any of these queries
+        }
+
+    async def __aenter__(self) -> Self:
+        if not self.url.startswith(("postgresql://", "postgres://")):
+            raise InputError("the database's URL must read postgresql://user:password@host/name")
+        self._pool = await asyncpg.create_pool(
+            self.url,
+            min_size=0,
+            max_size=self._size,
+            timeout=_CONNECT_TIMEOUT_S,
+            init=_prepare,
+            server_settings=self._settings,
+        )
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        try:
+            await asyncio.wait_for(self._pool.close(), 2)
+        except TimeoutError:
+            self._pool.terminate()
+
+    @asynccontextmanager
+    async def connection(self) -> AsyncIterator[Connection]:
+        """Advisory locks that are taken on it end with it."""
+        with _translated_errors():
+            async with self._pool.acquire() as connection:
+                yield connection
+
+    @asynccontextmanager
+    async def transaction(self) -> AsyncIterator[Connection]:
+        async with self.connection() as connection, connection.transaction():
+            yield connection
+
+    @asynccontextmanager
+    async def snapshot(self) -> AsyncIterator[Connection]:
+        """A read-only transaction in which all queries see the same moment."""
+        async with (
+            self.connection() as connection,
+            connection.transaction(isolation="repeatable_read", readonly=True),
+        ):
+            yield connection
+
+
+async def hold_lock(connection: Connection, lock: Lock, key: int = 0) -> None:
+    """Wait for a lock, and keep it until the transaction ends."""
+    await connection.execute("SELECT pg_advisory_xact_lock($1, $2)", lock, key)
+
+
+async def try_claim(connection: Connection, lock: Lock, key: int) -> bool:
+    """Take a lock if it is free, and keep it until the connection goes back to its pool."""
+    return bool(await connection.fetchval("SELECT pg_try_advisory_lock($1, $2)", lock, key))
+
+
+def storable(text: str) -> str:
+    """Text as PostgreSQL can hold it: without NUL, and without halves of a character."""
+    return text.replace("\0", "\\0").encode("utf-8", "backslashreplace").decode()
+
+
+@contextmanager
+def _translated_errors() -> Iterator[None]:
+    try:
+        yield
+    except (asyncpg.DataError, asyncpg.IntegrityConstraintViolationError) as error:
+        raise RefusedError(str(error)) from error
+    except _PASSING_FAULTS as error:
+        raise UnavailableError(str(error) or type(error).__name__) from error
+
+
+async def _prepare(connection: "asyncpg.Connection[Any]") -> None:
+    await connection.set_type_codec(
+        "timestamptz",
+        schema="pg_catalog",
+        format="tuple",
+        encoder=lambda instant: (instant - _POSTGRES_EPOCH,),
+        decoder=lambda stored: stored[0] + _POSTGRES_EPOCH,
+    )
+    await connection.set_type_codec(
+        "jsonb",
+        schema="pg_catalog",
+        format="binary",
+        encoder=lambda value: b"\x01" + msgspec.json.encode(value),
+        decoder=lambda stored: msgspec.json.decode(stored[1:]),
+    )

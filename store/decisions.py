@@ -1,0 +1,88 @@
+"""Decisions. One that no longer holds is revoked by a later row, and stays readable."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import msgspec
+
+from ingest.decisions import Decision
+from plant.times import Instant
+from store.database import Connection, storable
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """A decision, or the revocation of one."""
+
+    id: int
+    recorded: Instant
+    actor: str
+    reason: str
+    decision: Decision | None
+    revokes: int | None
+
+
+async def add(
+    connection: Connection, source_id: int, decision: Decision, actor: str, now: Instant
+) -> int:
+    content = msgspec.structs.asdict(decision)
+    del content["id"], content["reason"]
+    return await _insert(connection, source_id, now, actor, decision.reason, content, None)
+
+
+async def revoke(
+    connection: Connection, source_id: int, decision_id: int, actor: str, reason: str, now: Instant
+) -> int:
+    return await _insert(connection, source_id, now, actor, reason, None, decision_id)
+
+
+async def entries(connection: Connection, source_id: int) -> list[Entry]:
+    rows = await connection.fetch(
+        "SELECT id, recorded, actor, reason, content, revokes FROM decisions"
+        " WHERE source_id = $1 ORDER BY id",
+        source_id,
+    )
+    return [
+        Entry(
+            id_,
+            recorded,
+            actor,
+            reason,
+            content and msgspec.convert(content | {"id": id_, "reason": reason}, Decision),
+            revokes,
+        )
+        for id_, recorded, actor, reason, content, revokes in rows
+    ]
+
+
+def standing(entries: Iterable[Entry]) -> list[Decision]:
+    """The decisions among `entries` that none of them revokes, in the order they were recorded."""
+    decisions: dict[int, Decision] = {}
+    for entry in entries:
+        if entry.decision:
+            decisions[entry.id] = entry.decision
+        else:
+            decisions.pop(entry.revokes or 0, None)
+    return list(decisions.values())
+
+
+async def _insert(
+    connection: Connection,
+    source_id: int,
+    now: Instant,
+    actor: str,
+    reason: str,
+    content: dict[str, object] | None,
+    revokes: int | None,
+) -> int:
+    entry_id: int = await connection.fetchval(
+        "INSERT INTO decisions (source_id, recorded, actor, reason, content, revokes)"
+        " VALUES ($1, $2, $3, $4, $5, $6) RETURNING id",
+        source_id,
+        now,
+        actor,
+        storable(reason),
+        content,
+        revokes,
+    )
+    return entry_id

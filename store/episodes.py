@@ -1,0 +1,122 @@
+"""Exceedances and alarms."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from uuid import UUID
+
+import msgspec
+
+from plant.times import BEGINNING, FOREVER, Instant
+from rules.episodes import Episode, EpisodeState
+from rules.runs import Run
+from rules.watches import Kind
+from store.database import Connection, Row
+
+_NAMED = "SELECT e.*, s.name AS source FROM {} e JOIN sources s ON s.id = e.source_id"
+
+
+@dataclass(frozen=True, slots=True)
+class Filter:
+    kinds: Sequence[Kind]
+    sources: Sequence[str] | None = None
+    states: Sequence[EpisodeState] | None = None
+    pollutant: str | None = None
+    start: Instant = BEGINNING  # it selects those that overlap [start, end)
+    end: Instant = FOREVER
+    as_of: Instant | None = None
+
+
+async def standing(connection: Connection, source_id: int, after: Instant) -> list[Episode]:
+    """Those that are open or were cleared later than `after`, in order."""
+    rows = await connection.fetch(
+        f"{_NAMED.format('episodes')} WHERE source_id = $1 AND state <> 'withdrawn'"
+        " AND coalesce(cleared_at, 'infinity') > $2 ORDER BY last_at",
+        source_id,
+        after,
+    )
+    return [_episode(row) for row in rows]
+
+
+async def save(
+    connection: Connection, source_id: int, episodes: Sequence[Episode], now: Instant, cause: str
+) -> None:
+    await connection.executemany(
+        """
+        WITH revision AS (
+            INSERT INTO episode_revisions
+            VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13) RETURNING *
+        )
+        INSERT INTO episodes SELECT * FROM revision
+        ON CONFLICT (id) DO UPDATE SET
+            (revision, recorded, cause, state, pollutant, start, last_at, cleared_at, run)
+            = ($5, $6, $7, $8, $9, $10, $11, $12, $13)
+        """,
+        [
+            (
+                *(e.id, source_id, e.kind, e.name, e.revision, now, cause, e.state),
+                *(e.run.pollutant, e.run.start, e.run.last_at, e.run.cleared_at, e.run),
+            )
+            for e in episodes
+        ],
+    )
+
+
+async def page(
+    connection: Connection,
+    wanted: Filter,
+    limit: int | None = None,
+    after: tuple[Instant, UUID] | None = None,
+    newest_first: bool = False,
+) -> list[Episode]:
+    """In order of start and id; `after` names the last of the page before."""
+    table = "episodes"
+    if wanted.as_of is not None:
+        table = (
+            "(SELECT DISTINCT ON (id) * FROM episode_revisions WHERE recorded <= $10"
+            " ORDER BY id, revision DESC)"
+        )
+    beyond, order = ("<", "DESC") if newest_first else (">", "ASC")
+    rows = await connection.fetch(
+        f"""
+        {_NAMED.format(table)}
+        WHERE kind = ANY($1) AND ($2::text[] IS NULL OR s.name = ANY($2))
+          AND ($3::text[] IS NULL OR state = ANY($3)) AND ($4::text IS NULL OR pollutant = $4)
+          AND (state = 'open' OR last_at > $5) AND start < $6
+          AND ($7::timestamptz IS NULL OR (start, e.id) {beyond} ($7, $8::uuid))
+          AND recorded <= $10
+        ORDER BY start {order}, e.id {order} LIMIT $9
+        """,
+        wanted.kinds,
+        wanted.sources,
+        wanted.states,
+        wanted.pollutant,
+        wanted.start,
+        wanted.end,
+        *(after or (None, None)),
+        limit,
+        FOREVER if wanted.as_of is None else wanted.as_of,
+    )
+    return [_episode(row) for row in rows]
+
+
+async def history(connection: Connection, episode_id: UUID) -> list[tuple[Episode, Instant, str]]:
+    """Each revision, with when it was recorded and why."""
+    query = f"{_NAMED.format('episode_revisions')} WHERE e.id = $1 ORDER BY revision"
+    rows = await connection.fetch(query, episode_id)
+    return [(_episode(row), row["recorded"], row["cause"]) for row in rows]
+
+
+async def counts(connection: Connection) -> list[Row]:
+    return await connection.fetch(
+        "SELECT s.name AS source, kind, state, count(*) FROM episodes"
+        " JOIN sources s ON s.id = source_id GROUP BY 1, 2, 3"
+    )
+
+
+def _episode(row: Row) -> Episode:
+    run = msgspec.convert(row["run"], Run)
+    withdrawn = row["state"] == "withdrawn"
+    identifier = UUID(bytes=row["id"].bytes)
+    return Episode(
+        identifier, row["source"], row["kind"], row["name"], run, withdrawn, row["revision"]
+    )

@@ -1,0 +1,72 @@
+"""The sources' inboxes. Whoever changes a source's record locks its inbox first."""
+
+from collections.abc import Iterable
+
+import msgspec
+
+from ingest.inbox import Inbox
+from plant.times import SECOND, Instant
+from store.database import Connection
+
+_decode = msgspec.json.Decoder(Inbox).decode
+_HEARTBEAT_LAPSE = 5 * SECOND
+
+
+async def create(connection: Connection, source_id: int, inbox: Inbox) -> None:
+    await connection.execute(
+        "INSERT INTO inboxes VALUES ($1, $2, $3)", source_id, inbox.created, _encode(inbox)
+    )
+
+
+async def read(connection: Connection, source_ids: Iterable[int]) -> dict[int, Inbox]:
+    query = "SELECT source_id, state FROM inboxes WHERE source_id = ANY($1)"
+    return {id_: _decode(state) for id_, state in await connection.fetch(query, list(source_ids))}
+
+
+async def lock(connection: Connection, source_ids: Iterable[int]) -> dict[int, Inbox]:
+    """In order of id, so that two writers never wait for each other."""
+    rows = await connection.fetch(
+        "SELECT source_id, state FROM inboxes WHERE source_id = ANY($1)"
+        " ORDER BY source_id FOR NO KEY UPDATE",
+        list(source_ids),
+    )
+    return {id_: _decode(state) for id_, state in rows}
+
+
+async def save(connection: Connection, inboxes: dict[int, tuple[Inbox, Instant]]) -> None:
+    """Each with the time when it is next due."""
+    await connection.execute(
+        "UPDATE inboxes SET state = new.state, due = new.due"
+        " FROM unnest($1::int[], $2::text[], $3::timestamptz[]) AS new (source_id, state, due)"
+        " WHERE inboxes.source_id = new.source_id",
+        list(inboxes),
+        [_encode(inbox) for inbox, _ in inboxes.values()],
+        [due for _, due in inboxes.values()],
+    )
+
+
+async def due(connection: Connection, by: Instant, limit: int) -> list[tuple[int, Instant]]:
+    """The sources that are due by that time, the longest overdue first."""
+    query = "SELECT source_id, due FROM inboxes WHERE due <= $1 ORDER BY due LIMIT $2"
+    return [(source_id, at) for source_id, at in await connection.fetch(query, by, limit)]
+
+
+async def note_listening(connection: Connection, subscribed_since: Instant, now: Instant) -> None:
+    await connection.execute(
+        "UPDATE installation SET listening_seen = $2, listening_since = CASE"
+        " WHEN listening_seen > $3 THEN greatest(listening_since, $1) ELSE $2 END",
+        subscribed_since,
+        now,
+        now - _HEARTBEAT_LAPSE,
+    )
+
+
+async def listening_since(connection: Connection, now: Instant) -> Instant | None:
+    """Since when readings have had a way in; None if they have none now."""
+    query = "SELECT listening_since FROM installation WHERE listening_seen > $1"
+    since: Instant | None = await connection.fetchval(query, now - _HEARTBEAT_LAPSE)
+    return since
+
+
+def _encode(inbox: Inbox) -> str:
+    return msgspec.json.encode(inbox).decode()

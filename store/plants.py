@@ -1,0 +1,89 @@
+"""Versions of the plant file, and the sources that they have named."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from uuid import UUID
+
+from ingest.inbox import Inbox
+from plant.history import PlantVersion
+from plant.times import Instant
+from store import inboxes
+from store.database import Connection
+
+
+@dataclass(frozen=True)
+class StoredSource:
+    id: int
+    name: str
+    channels: tuple[str, ...]  # every channel that it has ever had, by position in a stored row
+
+    @cached_property
+    def positions(self) -> dict[str, int]:
+        return {channel: position for position, channel in enumerate(self.channels)}
+
+
+@dataclass(frozen=True)
+class StoredVersion:
+    number: int
+    recorded: Instant
+    effective: Instant
+    unused_sources: list[str]
+    from_file: bool
+    actor: str
+    reason: str
+    content: str
+
+
+async def installation_id(connection: Connection) -> UUID:
+    identifier: UUID = await connection.fetchval("SELECT id FROM installation")
+    return identifier
+
+
+async def latest_number(connection: Connection) -> int:
+    return int(await connection.fetchval("SELECT coalesce(max(number), 0) FROM plant_versions"))
+
+
+async def versions(connection: Connection, after: int = 0) -> list[StoredVersion]:
+    query = "SELECT * FROM plant_versions WHERE number > $1 ORDER BY number"
+    return [StoredVersion(**row) for row in await connection.fetch(query, after)]
+
+
+async def sources(connection: Connection) -> dict[str, StoredSource]:
+    rows = await connection.fetch("SELECT id, name, channels FROM sources")
+    return {name: StoredSource(id_, name, tuple(channels)) for id_, name, channels in rows}
+
+
+async def add_version(
+    connection: Connection,
+    version: PlantVersion,
+    *,
+    from_file: bool,
+    actor: str,
+    reason: str,
+    now: Instant,
+) -> None:
+    """Store the version, and give its new sources and channels their places."""
+    await connection.execute(
+        "INSERT INTO plant_versions VALUES ($1, $2, $3, $4, $5, $6, $7, $8)",
+        version.number,
+        now,
+        version.effective,
+        sorted(version.unused_sources),
+        from_file,
+        actor,
+        reason,
+        version.plant.text,
+    )
+    known = await sources(connection)
+    for name, source in version.plant.sources.items():
+        if name not in known:
+            source_id = await connection.fetchval(
+                "INSERT INTO sources (name, channels) VALUES ($1, $2) RETURNING id",
+                name,
+                list(source.measured_channels),
+            )
+            await inboxes.create(connection, source_id, Inbox(now))
+        elif added := [c for c in source.measured_channels if c not in known[name].positions]:
+            await connection.execute(
+                "UPDATE sources SET channels = channels || $2::text[] WHERE name = $1", name, added
+            )
