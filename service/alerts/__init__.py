@@ -1,0 +1,1 @@
+"""Getting events to the systems and people that wait for them."""

@@ -1,0 +1,55 @@
+"""The routes that a supervisor and Prometheus use. They need no login."""
+
+import asyncio
+import contextlib
+from typing import Any
+
+from fastapi import APIRouter, HTTPException, Response
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+
+from plant.times import now
+from service import metrics
+from service.api.parameters import Service
+from service.context import Role
+from store import episodes, inboxes
+from store.database import UnavailableError
+
+router = APIRouter(tags=["health"])
+
+_PATIENCE_S = 3
+
+
+@router.get("/healthz")
+async def alive() -> dict[str, str]:
+    """The process runs. An outage of the broker or the database does not change this."""
+    return {"status": "ok"}
+
+
+@router.get("/readyz")
+async def ready(context: Service) -> dict[str, Any]:
+    """200 once the database is migrated and answers, and this process's intake is subscribed."""
+    if Role.intake in context.options.roles and not context.subscribed:
+        raise HTTPException(503, f"intake is not subscribed to the broker at {context.broker}")
+    try:
+        async with asyncio.timeout(_PATIENCE_S), context.database.connection() as connection:
+            listening = await inboxes.listening_since(connection, now()) is not None
+    except TimeoutError:
+        raise HTTPException(503, "the database does not answer") from None
+    return {"status": "ready", "intake_listening": listening}
+
+
+@router.get("/metrics", response_class=Response)
+async def prometheus_metrics(context: Service) -> Response:
+    with contextlib.suppress(UnavailableError, TimeoutError):  # the rest matters most just then
+        async with asyncio.timeout(_PATIENCE_S), context.queries.connection() as connection:
+            counts = await episodes.counts(connection)
+        metrics.ALARMS.clear()
+        metrics.EPISODES.clear()
+        for source in context.plants.current.plant.sources:
+            metrics.EPISODES.labels(source, "open").set(0)
+        for source, kind, state, count in counts:
+            if kind == "exceedance":
+                metrics.EPISODES.labels(source, state).set(count)
+            elif state == "open":
+                metrics.ALARMS.labels(source, kind).set(count)
+    return Response(generate_latest(), media_type=CONTENT_TYPE_LATEST)

@@ -1,0 +1,1 @@
+"""Keeping stored results in step with the record, and reading them back."""

@@ -1,0 +1,93 @@
+"""The present: the latest values, the open intervals so far, and where they are heading."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ingest.figures import Figure
+from ingest.short_averages import figures_of
+from ingest.slots import Slots
+from ingest.windows import Windows
+from plant.periods import Period, Series
+from plant.source import Source
+from plant.times import Instant, Micros
+from rules.forecasts import Forecast, forecast
+from rules.watches import Watch
+from service.evaluation.record import Record
+
+ByPollutant = dict[str, Figure]
+SoFar = tuple[tuple[Instant, Instant], Instant, ByPollutant]
+
+
+@dataclass
+class Outlook:
+    """As of the slot that ends at `end`. The slots before `until` are complete."""
+
+    record: Record
+    source: Source
+    slots: Slots
+    until: Instant
+    end: Instant
+    _windows: dict[tuple[Micros, Instant], ByPollutant] = field(default_factory=dict)
+    _so_far: dict[Series, SoFar] = field(default_factory=dict)
+
+    @classmethod
+    async def at(cls, record: Record, until: Instant, end: Instant) -> "Outlook":
+        source = record.history.at(until).source
+        slot = Period(source.slot)
+        until, end = source.calendar.floor(until, slot), source.calendar.ceil(end, slot)
+        longest = max(s.period.count for s in source.series if s.built_from == "slots")
+        slots = await record.slots(source, until - longest - source.slot, end)
+        return cls(record, source, slots, until, end)
+
+    @cached_property
+    def latest(self) -> ByPollutant:
+        """Each pollutant's newest slot, or the one before while a device has yet to report."""
+        newest = self.window(self.source.slot, self.end)
+        waiting = [
+            name
+            for name in self.source.measured_channels
+            if not self.slots.channel(name).heard[-1] and self.slots.channel(name).heard[-2]
+        ]
+        if not waiting or self.end == self.until:
+            return newest
+        before = self.window(self.source.slot, self.until)
+        return {
+            pollutant: max(figure, before[pollutant], key=lambda each: len(each.measures))
+            for pollutant, figure in newest.items()
+        }
+
+    def window(self, length: Micros, end: Instant) -> ByPollutant:
+        if length and (length, end) not in self._windows:
+            found = figures_of(Windows(self.slots, np.array([end]), length), "so far")
+            self._windows[length, end] = {figure.pollutant: figure for figure in found}
+        return self._windows.get((length, end), {})
+
+    async def so_far(self, series: Series) -> SoFar:
+        """The open block of `series`, the time up to which it is known, and its figures."""
+        start = self.source.calendar.floor(self.until, series.period)
+        end = self.source.calendar.shift(start, series.period)
+        if series.built_from == "slots":
+            return (start, end), self.until, self.window(self.until - start, self.until)
+        if series not in self._so_far:
+            closed = self.source.calendar.floor(
+                self.record.extent.closed_until, self.source.base.period
+            )
+            found = {f.pollutant: f for f in await self.record.figures(series, end - 1, end)}
+            self._so_far[series] = (start, end), max(closed, start), found
+        return self._so_far[series]
+
+    async def forecasts(self, watches: Sequence[Watch]) -> dict[str, Forecast]:
+        """By limit. The present level is the last slot's, or a period's for a longer limit."""
+        forecasts = {}
+        for watch in watches:
+            interval, until, so_far = await self.so_far(watch.series)
+            level = self.latest[watch.pollutant]
+            if watch.series.built_from != "slots":
+                steadier = self.window(self.source.period, self.until)[watch.pollutant]
+                level = steadier if watch.measure in steadier.measures else level
+            if found := forecast(watch, interval, until, so_far.get(watch.pollutant), level):
+                forecasts[watch.name] = found
+        return forecasts

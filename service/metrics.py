@@ -1,0 +1,16 @@
+"""The figures that `/metrics` offers."""
+
+from prometheus_client import Counter, Gauge, Histogram
+
+MESSAGES = Counter("fluewatch_messages", "MQTT messages taken in and acknowledged")
+SAMPLES = Counter("fluewatch_samples", "Instants of a source, by what became of them", ["outcome"])
+READINGS = Counter("fluewatch_readings", "Values stored")
+REJECTS = Counter("fluewatch_rejects", "Messages that were unusable in whole or in part")
+BATCH_SECONDS = Histogram("fluewatch_intake_batch_seconds", "Time to commit a batch of messages")
+LAST_MESSAGE = Gauge("fluewatch_last_message_timestamp_seconds", "When a message was last stored")
+SUBSCRIBED = Gauge("fluewatch_subscribed", "1 while intake is subscribed to the broker")
+EVALUATION_SECONDS = Histogram("fluewatch_evaluation_seconds", "Time to evaluate one source")
+EVALUATION_LAG = Gauge("fluewatch_evaluation_lag_seconds", "How long the oldest work has waited")
+FAILURES = Counter("fluewatch_failures", "Attempts that failed and will be repeated", ["task"])
+EPISODES = Gauge("fluewatch_exceedances", "Exceedances on record", ["source", "state"])
+ALARMS = Gauge("fluewatch_alarms_open", "Alarms that stand now", ["source", "kind"])

@@ -1,0 +1,149 @@
+"""The plant file's versions as the running service knows them, and adding another."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from ingest.inbox import Change, Inbox
+from methods.problems import InputError
+from plant.history import PlantHistory, PlantVersion
+from plant.loading import parse_plant
+from plant.plant import Plant
+from plant.source import Source
+from plant.times import BEGINNING, FOREVER, Instant, now, rfc3339
+from store import audit, inboxes, plants, signals
+from store.database import Connection, Lock, hold_lock
+from store.plants import StoredSource
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """Every version of the plant file, and every source that any of them has named."""
+
+    history: PlantHistory
+    sources: dict[str, StoredSource]
+
+    @property
+    def plant(self) -> Plant:
+        return self.history.plant
+
+    @cached_property
+    def by_id(self) -> dict[int, StoredSource]:
+        return {source.id: source for source in self.sources.values()}
+
+    def at_version(self, number: int) -> PlantHistory:
+        if number >= self.history.number:
+            return self.history
+        return PlantHistory(v for v in self.history.versions if v.number <= number)
+
+    def due(self, name: str, inbox: Inbox, at: Instant) -> Instant:
+        """When a source is next to be evaluated."""
+        source = self.history.sources[name].latest
+        return inbox.due(source, at, expected=name in self.plant.sources)
+
+
+class Plants:
+    """Keeps a process's catalogue in step with the database."""
+
+    def __init__(self) -> None:
+        self.current = Catalogue(PlantHistory([]), {})
+
+    async def refresh(self, connection: Connection) -> Catalogue:
+        known = self.current.history.versions
+        if stored := await plants.versions(connection, after=len(known)):
+            added = [
+                PlantVersion(
+                    version.number,
+                    version.effective,
+                    parse_plant(version.content, f"plant file version {version.number}"),
+                    frozenset(version.unused_sources),
+                )
+                for version in stored
+            ]
+            fresh = Catalogue(PlantHistory([*known, *added]), await plants.sources(connection))
+            if len(fresh.history.versions) > len(self.current.history.versions):
+                self.current = fresh
+        return self.current
+
+    async def apply(
+        self,
+        connection: Connection,
+        plant: Plant,
+        *,
+        effective: Instant | None,
+        actor: str,
+        reason: str,
+        from_file: bool = False,
+    ) -> int:
+        """Put `plant` in force from `effective`, or from now. Returns the version in force."""
+        async with connection.transaction():
+            await hold_lock(connection, Lock.plant)
+            before = await self.refresh(connection)
+            if effective is None and await _says_nothing_new(connection, before, plant, from_file):
+                return before.history.number
+            locked, moment = await inboxes.lock(connection, before.by_id), now()
+            if effective is not None and effective > moment:
+                raise InputError(f"{rfc3339(effective)} is in the future; apply the change then")
+            version = PlantVersion(
+                len(before.history.versions) + 1,
+                moment if effective is None else effective,
+                plant,
+                frozenset(
+                    before.by_id[id_].name for id_, i in locked.items() if not i.has_readings
+                ),
+            )
+            after = PlantHistory([*before.history.versions, version])
+            cause = f"plant file version {version.number}: {reason}"
+            for source_id, inbox in locked.items():
+                _outdate(before.by_id[source_id].name, inbox, before.history, after, cause)
+            await inboxes.save(connection, {id_: (inbox, moment) for id_, inbox in locked.items()})
+            await plants.add_version(
+                connection, version, from_file=from_file, actor=actor, reason=reason, now=moment
+            )
+            await audit.add(
+                connection,
+                time=moment,
+                actor=actor,
+                action="plant.applied",
+                source=None,
+                reason=reason,
+                detail={"version": version.number, "effective": rfc3339(version.effective)},
+            )
+            await signals.send(connection, "plant")
+        await self.refresh(connection)
+        return version.number
+
+
+def check_revisable(name: str, source: Source, inbox: Inbox, start: Instant) -> None:
+    if start < (earliest := inbox.revisable_from(source)):
+        raise InputError(
+            f"{name} cannot be recomputed before {rfc3339(earliest)}: "
+            "retention has deleted the readings"
+        )
+
+
+async def _says_nothing_new(
+    connection: Connection, catalogue: Catalogue, plant: Plant, from_file: bool
+) -> bool:
+    """A restart with an untouched file must not undo a version that came over the API."""
+    if catalogue.history.versions and catalogue.plant.text == plant.text:
+        return True
+    if not from_file:
+        return False
+    from_files = [v.content for v in await plants.versions(connection) if v.from_file]
+    return from_files[-1:] == [plant.text]
+
+
+def _outdate(
+    name: str, inbox: Inbox, before: PlantHistory, after: PlantHistory, cause: str
+) -> None:
+    old, new = before.sources[name], after.sources[name]
+    start = new.first_difference(old)
+    if start is None or not inbox.has_readings:
+        return
+    if start > BEGINNING and old.latest.calendar.zone != new.latest.calendar.zone:
+        raise InputError(
+            f"the days of {name} would change in mid-record; a new time zone or standard_time "
+            "must apply from the beginning (fluewatch plant apply --from beginning)"
+        )
+    check_revisable(name, new.latest, inbox, start)
+    inbox.outdate(Change(start, FOREVER, cause, restates=True))

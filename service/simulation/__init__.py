@@ -1,0 +1,1 @@
+"""Simulated sources. The module named after a kind has `simulate(source, conditions)`."""

@@ -1,0 +1,92 @@
+"""The store, the evaluator and the API in the test's own process, driven step by step."""
+
+import asyncio
+import json
+from contextlib import asynccontextmanager
+
+import httpx
+
+from ingest.messages import Message
+from plant.loading import parse_plant
+from plant.times import now
+from service.api.app import create_app
+from service.context import Options
+from service.context import Role as Part
+from service.evaluation.evaluator import evaluate
+from service.recording import declare_complete
+from service.running import started
+from service.workers.intake import store_messages
+from store import events, inboxes
+from tests.running import TOKEN
+
+
+@asynccontextmanager
+async def open_bench(folder, database_url, plant):
+    (folder / "plant.toml").write_text(plant)
+    options = Options(
+        plant_file=folder / "plant.toml",
+        data_dir=folder / "data",
+        database_url=database_url,
+        port=0,
+        roles=frozenset({Part.api}),
+        admin_token=TOKEN,
+    )
+    async with (
+        started(options, asyncio.Event()) as context,
+        httpx.AsyncClient(
+            transport=httpx.ASGITransport(create_app(context)),
+            base_url="http://127.0.0.1/api/v1",
+            headers={"Authorization": f"Bearer {TOKEN}"},
+        ) as api,
+    ):
+        yield Bench(context, api)
+
+
+class Bench:
+    def __init__(self, context, api):
+        self.context, self.api = context, api
+
+    async def receive(self, messages, source="s"):
+        """Take messages in as intake does, without evaluating them."""
+        topic = f"fluewatch/readings/{source}"
+        payloads = (m if isinstance(m, bytes) else json.dumps(m).encode() for m in messages)
+        await store_messages(self.context, [Message(topic, payload) for payload in payloads])
+
+    async def evaluate(self, source="s"):
+        """One pass of the evaluator while the source may still be sending."""
+        async with self.context.database.connection() as connection:
+            source_id = self.context.plants.current.sources[source].id
+            assert await evaluate(connection, self.context.plants, source_id)
+
+    async def settle(self, source="s"):
+        """Evaluate as after the grace time: everything up to now closes."""
+        async with self.context.database.connection() as connection:
+            await declare_complete(connection, self.context.plants.current.sources[source])
+        await self.evaluate(source)
+
+    async def feed(self, messages, source="s"):
+        await self.receive(messages, source)
+        await self.settle(source)
+
+    async def apply(self, plant, effective=None):
+        async with self.context.database.connection() as connection:
+            return await self.context.plants.apply(
+                connection, parse_plant(plant), effective=effective, actor="admin", reason="a test"
+            )
+
+    async def listen(self):
+        """Report an intake that has been listening for a long time, so that silence counts."""
+        async with self.context.database.connection() as connection:
+            await inboxes.note_listening(connection, now(), now())
+            await connection.execute("UPDATE installation SET listening_since = 'epoch'")
+
+    async def items(self, path, **query):
+        response = await self.api.get(path, params={"limit": 100_000} | query)
+        assert response.status_code == 200, response.text
+        assert response.json()["next"] is None
+        return response.json()["items"]
+
+    async def events(self, kind=""):
+        async with self.context.database.connection() as connection:
+            found = await events.after(connection, 0, 100_000)
+        return [event for _, event in found if event.type.startswith(f"fluewatch.{kind}")]
