@@ -3,7 +3,7 @@
 import logging
 
 
-def start_logging() -> None:
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
+def start_logging(level: int = logging.INFO) -> None:
+    logging.basicConfig(level=level, format="%(asctime)s %(levelname)s %(message)s")
     for chatty in ("httpx", "iotcore"):  # httpx would log addresses, which can hold secrets
         logging.getLogger(chatty).setLevel(logging.WARNING)

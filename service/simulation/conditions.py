@@ -1,7 +1,7 @@
 """What a simulated source is doing at a moment: a function of its name and the time."""
 
+import hashlib
 import math
-import random
 from dataclasses import dataclass
 
 from plant.times import DAY, HOUR, MINUTE, SECOND, Instant, Micros
@@ -10,7 +10,6 @@ Simulated = dict[str, tuple[float, str]]  # for each channel, a value and its un
 
 _UPSETS_APART: Micros = 7 * HOUR
 _UPSET_LASTS: Micros = 35 * MINUTE
-_FIRST_UPSET_AFTER: Micros = 5 * SECOND
 _FIRST_UPSET_LASTS: Micros = 6 * MINUTE
 _CALIBRATION_LASTS: Micros = 10 * MINUTE
 
@@ -33,7 +32,7 @@ class Conditions:
         if self.upset_soon_after is None:
             phase = self.time + round(self._fixed("upset", 0) * _UPSETS_APART)
             return _swell(phase % _UPSETS_APART, _UPSET_LASTS)
-        since = self.time - self.upset_soon_after - _FIRST_UPSET_AFTER
+        since = self.time - self.upset_soon_after
         return _swell(
             since % _UPSETS_APART, _FIRST_UPSET_LASTS if 0 <= since < HOUR else _UPSET_LASTS
         )
@@ -58,7 +57,8 @@ class Conditions:
         return value * (1 + spread * noise)
 
     def _fixed(self, what: str, key: int) -> float:
-        return random.Random(f"{self.source}/{what}/{key}").uniform(-1, 1)
+        digest = hashlib.blake2s(f"{self.source}/{what}/{key}".encode(), digest_size=4).digest()
+        return int.from_bytes(digest) / 2**31 - 1
 
 
 def _swell(since: Micros, lasts: Micros) -> float:

@@ -1,0 +1,62 @@
+"""Publishing readings as devices would: a simulated plant, or a file played back."""
+
+import asyncio
+import math
+from collections.abc import AsyncIterator, Iterable
+from typing import Any
+
+import aiomqtt
+import msgspec
+
+from ingest.broker_address import BrokerAddress
+from ingest.messages import READINGS_TOPIC
+from ingest.publisher import publisher
+from ingest.readings import Sample
+from methods.problems import InputError
+from plant.plant import Plant
+from plant.states import State, Status
+from plant.times import SECOND, Instant, Micros, now, rfc3339
+from service.simulation.devices import Devices
+
+Outgoing = AsyncIterator[tuple[str, dict[str, Any]]]
+
+
+async def publish(broker: BrokerAddress, messages: Outgoing) -> int:
+    """Returns how many messages the broker has acknowledged."""
+    sent = 0
+    try:
+        async with publisher(broker) as client:
+            async for source, message in messages:
+                await client.publish(f"{READINGS_TOPIC}/{source}", msgspec.json.encode(message), 1)
+                sent += 1
+    except aiomqtt.MqttError as error:
+        raise InputError(f"the broker at {broker} failed after {sent} messages: {error}") from None
+    return sent
+
+
+async def simulated(
+    plant: Plant, devices: Devices, start: Instant, end: Instant, interval: Micros
+) -> Outgoing:
+    """A message from each source at each interval, in step with the clock."""
+    for time in range(start - start % interval + interval, end, interval):
+        await asyncio.sleep(max(time - now(), 0) / SECOND)
+        for name in plant.sources:
+            yield name, devices.message(name, time)
+
+
+async def replayed(samples: Iterable[Sample], speed: float, as_now: bool) -> Outgoing:
+    """At `speed` times the pace of their stamps, or at once for 0. `as_now` stamps them anew."""
+    began, first = now(), None
+    for sample in samples:
+        first = sample.time if first is None else first
+        due = began + round((sample.time - first) / speed) if speed else began
+        await asyncio.sleep(max(due - now(), 0) / SECOND)
+        yield sample.source, _message(sample, due if as_now else sample.time)
+
+
+def _message(sample: Sample, time: Instant) -> dict[str, Any]:
+    message: dict[str, Any] = {"time": rfc3339(time), **sample.values}
+    for channel, status in sample.statuses.items():
+        value = None if math.isnan(sample.values[channel]) else sample.values[channel]
+        message[channel] = {"value": value, "status": Status(status).name}
+    return message if sample.state is None else message | {"state": State(sample.state).name}
