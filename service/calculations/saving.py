@@ -1,0 +1,91 @@
+"""Keeping a calculation, and withdrawing one. Both work within the caller's transaction."""
+
+from importlib.metadata import version
+from typing import Any
+
+from methods.calculation import Calculation
+from methods.problems import InputError
+from plant.times import Instant, now, rfc3339
+from service.calculations.running import calculate
+from store import audit, calculations
+from store.calculations import SavedCalculation, Withdrawal
+from store.database import Connection
+
+
+async def save(
+    connection: Connection,
+    *,
+    name: str,
+    method: str,
+    inputs: dict[str, Any],
+    start: Instant,
+    end: Instant,
+    actor: str,
+    source: str | None = None,
+    inventory: bool | None = None,
+) -> SavedCalculation:
+    """Calculate, and keep the outcome for the period [start, end).
+
+    It stands in the inventory if it gives emissions, unless `inventory` is false.
+    """
+    if start >= end:
+        raise InputError("end must be later than start")
+    calculation = await calculate(method, inputs)
+    if inventory and not calculation.emissions:
+        raise InputError(f"inventory: {method} gives no emissions from these inputs; leave it out")
+    return await keep(
+        connection,
+        calculation,
+        name=name,
+        method=method,
+        inputs=inputs,
+        start=start,
+        end=end,
+        actor=actor,
+        source=source,
+        channel=None,
+        inventory=bool(calculation.emissions) and inventory is not False,
+    )
+
+
+async def keep(connection: Connection, calculation: Calculation, **fields: Any) -> SavedCalculation:
+    """`fields` are those of a `SavedCalculation` that say what was calculated, and by whom."""
+    new = SavedCalculation(
+        recorded=now(),
+        version=version("fluewatch"),
+        results=calculation.results,
+        emissions=calculation.emissions,
+        warnings=calculation.warnings,
+        **fields,
+    )
+    saved = await calculations.add(connection, new, calculation.steps)
+    await _audit(connection, saved, "recorded", saved.recorded, saved.actor, saved.name)
+    return saved
+
+
+async def withdraw(
+    connection: Connection, saved: SavedCalculation, actor: str, reason: str
+) -> None:
+    moment = now()
+    if not await calculations.withdraw(connection, saved.id, Withdrawal(moment, actor, reason)):
+        raise InputError(f"record {saved.id} has been withdrawn already")
+    await _audit(connection, saved, "withdrawn", moment, actor, reason)
+
+
+async def _audit(
+    connection: Connection, saved: SavedCalculation, verb: str, at: Instant, actor: str, reason: str
+) -> None:
+    detail: dict[str, Any] = {"id": saved.id, "method": saved.method}
+    if saved.channel:
+        detail |= {"channel": saved.channel, "time": rfc3339(saved.start), "passed": saved.passed}
+    else:
+        detail |= {"start": rfc3339(saved.start), "end": rfc3339(saved.end)}
+    await audit.add(
+        connection,
+        time=at,
+        actor=actor,
+        action=f"{'qa' if saved.channel else 'calculation'}.{verb}",
+        source=saved.source,
+        reason=reason,
+        detail=detail,
+    )

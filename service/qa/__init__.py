@@ -1,0 +1,1 @@
+"""Quality assurance of analysers: the record of their tests, and what follows from it."""
