@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 from ingest.figures import Extent, Figure, Validity, Value
+from ingest.ratios import whole_ratios
 from methods.steps import about, formula
 from plant.periods import DAYS, ONE_DAY, Series
 from plant.source import Source
@@ -115,6 +116,7 @@ def combine(
             value = _combined(source, series, name, parts, operating_s, needed_s, assessable)
         if value:
             measures[name] = value
+    measures |= whole_ratios(measures)
     if series == DAYS and source.max_invalid_periods is not None:
         measures["invalid_days"] = Value(float(void), operating_s, None, True)
 

@@ -33,12 +33,23 @@ def unknown(what: str, given: object, choices: Iterable[object]) -> str:
     """Word an unknown name: "unknown unit 'pmm'; did you mean 'ppm'?"."""
     names = {str(choice).casefold(): str(choice) for choice in choices}
     opening = f"unknown {what} {_shortened(given)}"
-    if close := difflib.get_close_matches(str(given)[:100].casefold(), names, n=1):
-        return f"{opening}; did you mean {names[close[0]]!r}?"
+    spelt = str(given)[:100].casefold()
+    if close := difflib.get_close_matches(spelt, names, n=5):
+        likeliest = max(close, key=lambda name: _likeness(spelt, name))
+        return f"{opening}; did you mean {names[likeliest]!r}?"
     if not names:
         return f"{opening}; none is defined"
     listed = ", ".join(list(names.values())[:_MOST_CHOICES_LISTED])
     return f"{opening}; use one of {listed}{', …' if len(names) > _MOST_CHOICES_LISTED else ''}"
+
+
+def _likeness(spelt: str, name: str) -> float:
+    """A wrong letter is likelier than one too many, so 'pmm' is nearer to 'ppm' than to 'mm'."""
+    longer = max(len(spelt), len(name))
+    return (
+        difflib.SequenceMatcher(None, spelt, name).ratio()
+        - abs(len(spelt) - len(name)) / longer / 2
+    )
 
 
 def describe(error: ValidationError, model: type[BaseModel], under: str = "") -> list[str]:
@@ -52,9 +63,34 @@ def describe(error: ValidationError, model: type[BaseModel], under: str = "") ->
             if isinstance(cause, SettingError)
             else ("", _message(detail, schema))
         )
-        key = ".".join(part for part in (under, _dotted(detail["loc"]), inner) if part)
+        location = _without_alternative(detail["loc"], schema)
+        key = ".".join(part for part in (under, _dotted(location), inner) if part)
+        if location != detail["loc"]:
+            message = (
+                f"{_shortened(detail['input'])} does not fit; give {_choices(schema, location)}"
+            )
         lines.append(f"{key}: {message}" if key else message)
     return list(dict.fromkeys(lines))
+
+
+def _without_alternative(
+    location: tuple[int | str, ...], schema: dict[str, Any]
+) -> tuple[int | str, ...]:
+    """Pydantic reports a setting of several types once for each, with the type as a last key."""
+    alternatives = _at(schema, location[:-1]).get("anyOf", [])
+    simple = [option for option in alternatives if option.get("type", "null") != "null"]
+    return location[:-1] if len(simple) > 1 else location
+
+
+def _choices(schema: dict[str, Any], location: Sequence[int | str]) -> str:
+    choices: list[str] = []
+    for option in _at(schema, location)["anyOf"]:
+        bounds = [f"{word} {option[key]:g}" for key, word in _BOUNDS.items() if key in option]
+        if names := option.get("enum") or ([option["const"]] if "const" in option else []):
+            choices += [f'"{name}"' for name in names]
+        elif option.get("type", "null") != "null":
+            choices.append(f"a {option['type']} {' and '.join(bounds)}".strip())
+    return ", or ".join(choices)
 
 
 def _dotted(location: Sequence[int | str]) -> str:

@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from datetime import UTC
 from functools import cached_property
 from typing import Literal, Self
 
@@ -36,7 +35,7 @@ class Source(Regime):
     kind: str
     name: str | None = None
     regime: str = "tkp"
-    timezone: Zone = UTC  # the plant's
+    timezone: Zone  # the plant's
     clock_zone: Zone | None = None  # of times that state no offset
     stamped: Literal["start", "end"] = "start"
     time_unit: Literal["s", "ms", "us"] | None = None  # of times given as numbers

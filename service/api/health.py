@@ -9,6 +9,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from plant.times import now
 from service import metrics
+from service.api.access import OPEN_TO_ALL
 from service.api.parameters import Service
 from service.context import Role
 from store import episodes, inboxes
@@ -19,13 +20,13 @@ router = APIRouter(tags=["health"])
 _PATIENCE_S = 3
 
 
-@router.get("/healthz")
+@router.get("/healthz", openapi_extra=OPEN_TO_ALL)
 async def alive() -> dict[str, str]:
     """The process runs. An outage of the broker or the database does not change this."""
     return {"status": "ok"}
 
 
-@router.get("/readyz")
+@router.get("/readyz", openapi_extra=OPEN_TO_ALL)
 async def ready(context: Service) -> dict[str, Any]:
     """200 once the database is migrated and answers, and this process's intake is subscribed."""
     if Role.intake in context.options.roles and not context.subscribed:
@@ -38,7 +39,7 @@ async def ready(context: Service) -> dict[str, Any]:
     return {"status": "ready", "intake_listening": listening}
 
 
-@router.get("/metrics", response_class=Response)
+@router.get("/metrics", response_class=Response, openapi_extra=OPEN_TO_ALL)
 async def prometheus_metrics(context: Service) -> Response:
     with contextlib.suppress(UnavailableError, TimeoutError):  # the rest matters most just then
         async with asyncio.timeout(_PATIENCE_S), context.queries.connection() as connection:

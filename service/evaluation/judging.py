@@ -77,7 +77,7 @@ async def _starting_point(
     # A run that is still tolerated is stored nowhere, so look back to where it may have begun.
     span = max(watch.tolerated for watch in watches)
     while after > record.extent.start:
-        checks = await _checks(record, key, after - span, after)
+        checks = await checks_between(record, key, after - span, after)
         if endings := [check.at for check in checks if check.ends_run]:
             return endings[-1], None
         after, span = after - span, span * 2
@@ -93,11 +93,13 @@ async def _pages(
         through = min(start + _CHECKS_AT_ONCE * step, max(likely_end, start) + 10 * step)
         if through >= min(record.extent.end, record.extent.closed_until):
             through = FOREVER
-        yield await _checks(record, key, after, through)
+        yield await checks_between(record, key, after, through)
         after, likely_end = through, FOREVER if through > likely_end else likely_end
 
 
-async def _checks(record: Record, key: WatchKey, after: Instant, through: Instant) -> list[Check]:
+async def checks_between(
+    record: Record, key: WatchKey, after: Instant, through: Instant
+) -> list[Check]:
     checks = []
     for term in record.history.within(after, through):
         checks += opening_checks(record.history, key, term, record.extent)

@@ -13,12 +13,13 @@ from ingest.inbox import Inbox
 from ingest.long_averages import long_ends, long_figures, window_start
 from ingest.short_averages import short_figures, window_ends
 from ingest.slots import Slots
+from methods.problems import InputError
 from plant.history import SourceHistory, Term
 from plant.periods import DAYS, Series
 from plant.source import Source
-from plant.times import BEGINNING, DAY, FOREVER, HOUR, Instant
+from plant.times import BEGINNING, DAY, FOREVER, HOUR, Instant, rfc3339
 from service.plants import Catalogue
-from store import decisions, evaluations, figures, readings
+from store import decisions, evaluations, figures, inboxes, readings
 from store.database import Connection
 from store.evaluations import Evaluation
 from store.figures import Revision
@@ -44,6 +45,7 @@ class Record:
     decisions: list[Decision]
     evaluation: Evaluation
     has_states: bool = True
+    kept_from: Instant = BEGINNING  # retention has deleted the readings before it
 
     @classmethod
     async def open(
@@ -56,7 +58,8 @@ class Record:
         entries = await decisions.entries(connection, stored.id)
         standing = decisions.standing(e for e in entries if e.id <= evaluation.decisions_through)
         history = catalogue.at_version(evaluation.plant_version).sources[name]
-        return cls(connection, stored, history, standing, evaluation)
+        kept_from = (await inboxes.read(connection, [stored.id]))[stored.id].kept_from
+        return cls(connection, stored, history, standing, evaluation, kept_from=kept_from)
 
     @classmethod
     async def present(
@@ -159,6 +162,11 @@ class Record:
             after = page[-1].figure.end
 
     async def slots(self, source: Source, start: Instant, end: Instant) -> Slots:
+        if start - source.look_back < self.kept_from:
+            raise InputError(
+                f"{self.stored.name}: this needs readings from before {rfc3339(self.kept_from)}, "
+                "which retention has deleted; ask for a later time, or for a stored period"
+            )
         first, last = start - source.look_back - source.slot, end + source.look_ahead + 1
         found = await readings.load(
             self.connection,

@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 from plant.loading import parse_plant
 from plant.times import BEGINNING, rfc3339
 from service.api.access import Admin, Reader
+from service.api.limits import MIB, body_limit
 from service.api.parameters import GivenTime, Page, Paged, Range, Service
 from service.api.routes.decisions import Reasoned
 from store import plants
@@ -55,7 +56,9 @@ async def list_versions(context: Service, principal: Reader, within: Range, pagi
     return paging.page(found, lambda version: version.number, _shown)
 
 
-@router.post("/plant/versions", status_code=201, response_model=Version)
+@router.post(
+    "/plant/versions", status_code=201, response_model=Version, openapi_extra=body_limit(8 * MIB)
+)
 async def apply_version(context: Service, principal: Admin, given: NewVersion) -> Any:
     """Put a plant file in force. Figures before its time stay under the versions before it."""
     effective = BEGINNING if given.effective == "beginning" else given.effective
