@@ -54,9 +54,12 @@ class Bench:
 
     async def evaluate(self, source="s"):
         """One pass of the evaluator while the source may still be sending."""
+        assert await self.try_to_evaluate(source)
+
+    async def try_to_evaluate(self, source="s"):
         async with self.context.database.connection() as connection:
             source_id = self.context.plants.current.sources[source].id
-            assert await evaluate(connection, self.context.plants, source_id)
+            return await evaluate(connection, self.context.plants, source_id)
 
     async def settle(self, source="s"):
         """Evaluate as after the grace time: everything up to now closes."""

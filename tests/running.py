@@ -28,9 +28,10 @@ def fluewatch(*arguments, check=True, **options):
 
 
 @contextmanager
-def mqtt_client(url):
+def mqtt_client(url, configure=lambda _: None):
     client, address = paho.Client(paho.CallbackAPIVersion.VERSION2), urlsplit(url)
     client.max_inflight_messages_set(100)
+    configure(client)
     client.connect(address.hostname, address.port)
     client.loop_start()
     try:

@@ -1,16 +1,17 @@
 """From MQTT to the API, against figures that others have published."""
 
 import csv
+import json
 import statistics
 from collections import defaultdict
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 
 import pytest
 import xlrd
 
-from tests.plants import at, stream
+from tests.plants import at, plant_text, stream
 from tests.published import published
-from tests.running import listening
+from tests.running import fluewatch, listening
 from tests.servers import eventually
 
 TKP_EXAMPLES = """
@@ -132,11 +133,57 @@ def test_five_real_stacks_give_their_stations_own_nox(serve, servers):
             for ours, theirs in (("concentration", "published_nox"), ("mass", "published_nox_kg")):
                 errors[ours].append(abs(item[ours] / float(row[theirs]) - 1))
     assert (len(stations), len(errors["mass"])) == (5, 300)
-    print({measure: f"{100 * statistics.median(own):.3f} %" for measure, own in errors.items()})  # noqa: T201
     assert statistics.median(errors["concentration"]) < 0.005
     assert statistics.median(errors["mass"]) < 0.002
 
 
-def horiba_log():
+def test_a_horiba_log_gives_the_same_averages_by_file_and_by_broker(serve, servers, tmp_path):
     sheet = xlrd.open_workbook(published("horiba-logs/testFile_tenSeconds.xls")).sheet_by_index(0)
-    return [sheet.row_values(index) for index in range(sheet.nrows)]
+    rows = []
+    for day, clock, nox, co, _, o2, so2 in map(sheet.row_values, range(1, sheet.nrows)):
+        time = datetime(1899, 12, 30, tzinfo=UTC) + timedelta(day, round(clock * 86_400))
+        rows.append((time, {"nox": nox, "co": co, "so2": so2, "o2": o2}))
+    log = tmp_path / "log.csv"
+    lines = [",".join([time.isoformat(), *map(str, values.values())]) for time, values in rows]
+    log.write_text("\n".join(["time,nox,co,so2,o2", *lines]))
+
+    minutes = defaultdict(list)
+    for time, values in rows:
+        minutes[time.replace(second=0)].append(values)
+    periods = defaultdict(list)
+    for minute, members in minutes.items():
+        means = {name: statistics.fmean(each[name] for each in members) for name in members[0]}
+        periods[minute.replace(minute=minute.minute // 20 * 20)].append(means)
+    expected = []
+    for slots in periods.values():
+        mean = {name: statistics.fmean(slot[name] for slot in slots) for name in slots[0]}
+        for gas, density in (("co", 1.25), ("nox", 2.05), ("so2", 2.86)):
+            corrected = mean[gas] * density * 15 / (21 - mean["o2"])
+            expected.append(corrected if len(slots) >= 14 else None)
+
+    channels = 'nox.unit = "ppm"\nco.unit = "ppm"\nso2.unit = "ppm"\no2.unit = "%"'
+    service = serve(plant_text('grace = "2s"', channels), *servers)
+    arguments = ["--plant", service.plant_file, "--source", "s", log]
+    offline = json.loads(fluewatch("evaluate", *arguments, "--json").stdout)["averages"]
+    assert column(offline, "concentration") == pytest.approx(expected, rel=1e-12)
+    assert sum(column(offline, "valid")) >= 6
+
+    fluewatch("simulate", *arguments, "--speed", "0", "--mqtt-url", service.mqtt_url)
+    fields = [name for name in offline[0] if name != "revision"]
+    eventually(
+        lambda: (
+            [[item[name] for name in fields] for item in service.items("/sources/s/averages")]
+            == [[item[name] for name in fields] for item in offline]
+        )
+    )
+
+
+def test_the_simulator_feeds_the_starter_plant_with_valid_figures(serve, tmp_path):
+    fluewatch("init", tmp_path / "starter.toml")
+    service = serve((tmp_path / "starter.toml").read_text())
+    past = ["--history", "1h", "--interval", "1min", "--duration", "0s"]
+    fluewatch("simulate", "--data-dir", service.data_dir, *past)
+    period = service.await_items(2, "/sources/boiler-1/averages", pollutant="nox")[1]
+    assert 30 < period["concentration"] < 150
+    assert 0.01 < period["rate"] < 1
+    assert service.items("/rejects") == []

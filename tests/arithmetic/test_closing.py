@@ -1,0 +1,80 @@
+"""When periods close. The clock is an argument here, so nothing waits."""
+
+from ingest.inbox import LATE_DATA, Inbox
+from ingest.readings import Sample
+from plant.loading import parse_plant
+from plant.times import BEGINNING, MINUTE, SECOND, parse_instant
+from tests.plants import NOX_ONLY, START, plant_text
+
+SOURCE = parse_plant(plant_text("", f'{NOX_ONLY}\no2 = {{ unit = "%" }}')).sources["s"]
+T0 = parse_instant(START)
+
+
+def minute(number):
+    return T0 + round(number * MINUTE)
+
+
+def hear(inbox, stamped, arrived, *channels):
+    values = dict.fromkeys(channels or ("nox", "o2"), 1.0)
+    inbox.note(SOURCE, [Sample("s", minute(stamped), values)], minute(arrived))
+
+
+def closed(inbox, now, listening_since=BEGINNING):
+    inbox.taken = []
+    inbox.take(SOURCE, minute(now), listening_since)
+    return (inbox.closed_until - T0) / MINUTE
+
+
+def test_time_closes_once_every_channel_has_reported_past_it():
+    inbox = Inbox(T0)
+    hear(inbox, 19.9, 19.9)
+    hear(inbox, 20, 20, "nox")
+    assert closed(inbox, 20.1) == 19
+    hear(inbox, 20, 20.2, "o2")
+    assert closed(inbox, 20.2) == 20
+
+
+def test_silence_closes_it_after_the_grace_time():
+    inbox = Inbox(T0)
+    hear(inbox, 19.75, 19.75)
+    assert closed(inbox, 20.2) == 19
+    inbox.taken = []
+    assert inbox.due(SOURCE, minute(20.2), expected=True) == minute(19.75) + 30 * SECOND
+    assert closed(inbox, 20.25) == 20
+
+
+def test_a_dead_channel_does_not_hold_the_others_open():
+    inbox = Inbox(T0)
+    hear(inbox, 0, 0)
+    for tenth in range(1, 202):
+        hear(inbox, tenth / 10, tenth / 10, "nox")
+    assert closed(inbox, 20.1) == 20
+
+
+def test_silence_means_nothing_while_no_intake_listens():
+    inbox = Inbox(T0)
+    hear(inbox, 15, 15)
+    assert closed(inbox, 90, listening_since=None) == 15
+    assert closed(inbox, 90, listening_since=minute(89.9)) == 15
+    assert closed(inbox, 91, listening_since=minute(89.9)) == 91
+
+
+def test_a_backlog_is_evaluated_only_as_far_as_whole_periods_of_it_have_come():
+    inbox = Inbox(T0)
+    hear(inbox, 0, 0)
+    assert closed(inbox, 300) == 300
+    for stamped in range(1, 35):
+        hear(inbox, stamped, 300.1)
+    closed(inbox, 300.2)
+    assert [(c.start, c.end, c.cause) for c in inbox.taken] == [(T0, minute(20), LATE_DATA)]
+    closed(inbox, 300.7)
+    assert [c.start for c in inbox.taken] == [minute(20)]
+
+
+def test_the_no_data_alarm_is_due_after_five_minutes_without_a_good_reading():
+    inbox = Inbox(T0)
+    hear(inbox, 1, 1)
+    inbox.note(SOURCE, [Sample("s", minute(4), {"nox": 0.0, "o2": 6.0}, {"nox": 3})], minute(4))
+    silent = [inbox.silent_channels(SOURCE, minute(now), expected=True) for now in (5.9, 6, 9)]
+    assert silent == [[], ["nox"], ["nox", "o2"]]
+    assert inbox.silent_channels(SOURCE, minute(9), expected=False) == []
