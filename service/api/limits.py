@@ -40,7 +40,8 @@ class Limits:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
-            return await self._app(scope, receive, send)
+            await self._app(scope, receive, send)
+            return
         request, answer = Request(scope), self._app
         # Counted apart, so that a runaway script cannot fail the health checks from its machine.
         if wait_s := self._requests.take((client_address(request), "/api/" in scope["path"])):
@@ -48,7 +49,8 @@ class Limits:
             answer = problem(429, detail, {"Retry-After": str(wait_s)})
         elif "\0" in scope["path"] or b"%00" in scope["query_string"]:
             answer = problem(422, "the address holds a NUL (%00), which no name or value can")
-        await answer(scope, _Body(request, receive), send)
+        # No route reads the body of a GET, and a stream must be free to listen for the hang-up.
+        await answer(scope, receive if request.method == "GET" else _Body(request, receive), send)
 
 
 class _Body:

@@ -35,9 +35,9 @@ _COOKIE_LIFE_S = 400 * 86_400  # the most that browsers allow; it is the service
 class Login(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    name: str = Field("", max_length=200)
-    password: str = Field("", max_length=LONGEST_PASSWORD, repr=False)
-    token: str = Field("", repr=False)
+    name: str = Field(default="", max_length=200)
+    password: str = Field(default="", max_length=LONGEST_PASSWORD, repr=False)
+    token: str = Field(default="", repr=False)
 
     @model_validator(mode="after")
     def _is_one_kind(self) -> Self:

@@ -1,0 +1,221 @@
+"""Every route of a running service, as its OpenAPI document lists them."""
+
+import json
+import re
+import time
+from dataclasses import dataclass
+from urllib.parse import quote
+from uuid import uuid4
+
+import httpx
+import pytest
+
+from tests.plants import at, blocks, plant_text, stream
+from tests.running import Fluewatch
+
+ROLES = ("regulator", "operator", "admin")
+OPEN = {"GET /healthz", "GET /readyz", "GET /metrics", "GET /login", "POST /api/v1/session"}
+CHANGE_NO_RECORD = {"DELETE /api/v1/session", "POST /api/v1/calculations/{method}"}
+SEEN, HIDDEN = "boiler", "quiet-kiln"
+NO_ID = "00000000-0000-4000-8000-000000000000"
+LIMIT = {"nox-20min": 'period = "20min"; max = 100'}
+ONE_SOURCE = plant_text(limits=LIMIT, source=SEEN)
+PLANT = ONE_SOURCE + ONE_SOURCE[ONE_SOURCE.index("[sources") :].replace(SEEN, HIDDEN)
+USUAL_VALUES = {
+    "from": at(),
+    "to": at(60),
+    "start": at(),
+    "pollutant": "nox",
+    "period": "20min",
+    "channel": "nox",
+}
+
+
+@dataclass
+class Route:
+    method: str
+    path: str
+    operation: dict
+
+    def __str__(self):
+        return f"{self.method} {self.path}"
+
+    @property
+    def role(self):
+        """The least that it takes, or None if it needs no login."""
+        assert "security" in self.operation, f"{self} has no stated access rule"
+        rules = [roles for way in self.operation["security"] for roles in way.values()]
+        assert all(rules), f"{self} needs a login, but names no role"
+        return max((role for roles in rules for role in roles), key=ROLES.index, default=None)
+
+    @property
+    def parameters(self):
+        return self.operation.get("parameters", [])
+
+    def ask(self, client, given=None, about=SEEN, episode=NO_ID, body=b"[]"):
+        """With a body that no route can use, so that nothing changes. A stream is not read."""
+        usual = USUAL_VALUES | {"source": about}
+        if "/sources/{id}" in self.path:
+            usual["id"] = about
+        values = {
+            p["name"]: usual.get(
+                p["name"], episode if p["schema"].get("format") == "uuid" else "999"
+            )
+            for p in self.parameters
+            if p.get("required")
+        } | (given or {})
+        path = re.sub(r"{(\w+)}", lambda name: quote(values.pop(name[1]), safe="%"), self.path)
+        query = "&".join(f"{name}={quote(value, safe='%')}" for name, value in values.items())
+        content = None if self.method == "GET" else body
+        headers = {"Content-Type": "application/json"}
+        with client.stream(self.method, f"{path}?{query}", content=content, headers=headers) as got:
+            endless = got.headers.get("content-type", "").startswith("text/event-stream")
+            return got.status_code, b"" if endless else got.read()
+
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory):
+    service = Fluewatch(tmp_path_factory.mktemp("routes"), PLANT).start()
+    try:
+        for source in (SEEN, HIDDEN):
+            service.publish(source, [*stream(nox=blocks(150, 50, 50)), b"warming up"])
+            service.publish(source, stream(nox=[151]))
+        for path in ("/exceedances", "/rejects", "/conflicts"):
+            service.await_items(2, path)
+        yield service
+    finally:
+        service.stop()
+
+
+@pytest.fixture(scope="module")
+def routes(service):
+    paths = httpx.get(f"{service.url}/openapi.json").json()["paths"]
+    found = [Route(m.upper(), path, o) for path, item in paths.items() for m, o in item.items()]
+    assert OPEN | {"GET /api/v1/exceedances", "POST /api/v1/users"} <= set(map(str, found))
+    return found
+
+
+@pytest.fixture
+def holder(service):
+    """A client with a new token, or with none."""
+    with httpx.Client(base_url=service.url, timeout=60) as client:
+
+        def holding(role, sources=None):
+            if role:
+                grant = {"name": uuid4().hex, "role": role}
+                made = service.api.post("/tokens", json=grant | {"sources": sources})
+                client.headers["Authorization"] = f"Bearer {made.json()['token']}"
+            return client
+
+        yield holding
+
+
+def test_every_route_states_its_rule_and_few_are_open(routes):
+    assert {str(route) for route in routes if route.role is None} == OPEN
+
+
+def test_a_route_without_a_rule_fails_the_walk():
+    with pytest.raises(AssertionError, match="GET /new has no stated access rule"):
+        _ = Route("GET", "/new", {}).role
+
+
+def test_a_regulator_only_reads(routes):
+    writes = {str(route) for route in routes if route.method != "GET" and route.role == "regulator"}
+    assert writes <= CHANGE_NO_RECORD
+
+
+@pytest.mark.parametrize("role", [None, *ROLES])
+def test_every_route_keeps_its_rule(routes, holder, role):
+    client, wrong = holder(role), {}
+    for route in routes:
+        status, _ = route.ask(client)
+        if route.role and not role:
+            right = status == 401
+        elif route.role and ROLES.index(role) < ROLES.index(route.role):
+            right = status == 403
+        else:
+            right = status not in {401, 403} and status < 500
+        if not right:
+            wrong[str(route)] = status
+    assert wrong == {}
+
+
+def test_no_write_takes_a_cookie_alone(routes, holder):
+    client = holder("admin")
+    token = client.headers.pop("Authorization").removeprefix("Bearer ")
+    assert client.post("/api/v1/session", json={"token": token}).status_code == 200
+    for route in routes:
+        if route.role and route.method != "GET":
+            status, text = route.ask(client)
+            assert (status, b"X-CSRF-Token" in text) == (403, True), route
+
+
+def test_no_route_shows_a_regulator_another_source(service, routes, holder):
+    client = holder("regulator", [SEEN])
+    reads = [route for route in routes if route.method == "GET" and route.role]
+    answers = {str(route): route.ask(client) for route in reads}
+    assert [name for name, (_, text) in answers.items() if HIDDEN.encode() in text] == []
+    for listing in ("sources", "exceedances", "rejects", "conflicts"):
+        assert SEEN.encode() in answers[f"GET /api/v1/{listing}"][1]
+
+    episode = service.items("/exceedances", source=HIDDEN)[0]["id"]
+    for route in reads:
+        names = {parameter["name"] for parameter in route.parameters}
+        if "source" in names:
+            assert route.ask(client, {"source": HIDDEN})[0] in {403, 404}, route
+        elif re.search(r"/(sources|exceedances|alarms)/{", route.path):
+            assert route.ask(client, about=HIDDEN, episode=episode)[0] in {403, 404}, route
+
+
+@pytest.mark.parametrize("odd", ["%00", "a%ED%A0%80", "%FF"])
+def test_no_parameter_fails_on_an_odd_character(routes, holder, odd):
+    client = holder("admin")
+    for route in routes:
+        for parameter in route.parameters:
+            if parameter["in"] in {"path", "query"}:
+                status, text = route.ask(client, {parameter["name"]: odd})
+                assert status < 500, (str(route), parameter["name"], text)
+
+
+@pytest.mark.parametrize("odd", ["\0", "\ud800"], ids=["nul", "surrogate"])
+def test_no_body_fails_on_an_odd_character(routes, holder, odd):
+    client = holder("admin")
+    for route in routes:
+        if "application/json" in route.operation.get("requestBody", {}).get("content", {}):
+            status, text = route.ask(client, body=json.dumps({"reason": odd, odd: 1}).encode())
+            assert (status, b"the body holds" in text) == (422, True), route
+
+
+@pytest.mark.parametrize("ending", ["revocation", "logout"])
+def test_an_event_stream_ends_with_its_login(service, holder, ending):
+    client = holder("regulator")
+    token = client.headers.pop("Authorization").removeprefix("Bearer ")
+    session = client.post("/api/v1/session", json={"token": token}).json()
+    with client.stream("GET", "/api/v1/events") as events:
+        assert events.status_code == 200
+        if ending == "logout":
+            ended = client.delete("/api/v1/session", headers={"X-CSRF-Token": session["csrf"]})
+        else:
+            ended = service.api.delete(f"/tokens/{session['name']}")
+        assert ended.status_code == 204
+        deadline = time.monotonic() + 60
+        for _ in events.iter_raw():
+            assert time.monotonic() < deadline, "the stream went on"
+    assert client.get("/api/v1/events").status_code == 401
+
+
+def test_a_regulators_event_stream_leaves_other_sources_out(service, holder):
+    def exceedance(source):
+        return service.items("/exceedances", source=source)[-1]["id"]
+
+    with holder("regulator", [SEEN]).stream("GET", "/api/v1/events") as events:
+        for count, source in enumerate((HIDDEN, SEEN), 3):
+            service.publish(source, stream(first=60, nox=blocks(50, 150, 50, 50)))
+            service.await_items(count, "/exceedances")
+        awaited, deadline = exceedance(SEEN), time.monotonic() + 60
+        for line in events.iter_lines():
+            assert HIDDEN not in line
+            assert time.monotonic() < deadline, "the regulator's own event never came"
+            if awaited in line:
+                return
+    pytest.fail("the stream ended")
