@@ -1,4 +1,4 @@
-"""Saved calculations, tests of analysers among them. A wrong one is withdrawn, and stays readable."""
+"""Saved calculations, tests of analysers among them. A withdrawn one stays readable."""
 
 from dataclasses import dataclass, replace
 from typing import Any

@@ -22,7 +22,7 @@ def measure(stack: Stack, frame: Frame, pollutant: str, name: str) -> Measured:
             return frame.level(_validated(stack, pollutant, _standardised_mg_m3(means, pollutant)))
         case "volume_fraction":
             mg_m3 = _standardised_mg_m3(means, pollutant)
-            return frame.level(conversion.volume_fraction(mg_m3, means.density(pollutant)))
+            return frame.level(conversion.volume_fraction(mg_m3, stack.density(pollutant)))
         case "lb_mmbtu" | "lb_h" | "heat_input":
             return frame.level(stack_us.MEASURES[name](means, pollutant))
     part, _, amount = name.rpartition("_")

@@ -20,11 +20,11 @@ class StackGas:
         if pollutant == "nox" and self.stack.sums_nox:
             no_ppm, no2_ppm = self.dry_ppm("no"), self.dry_ppm("no2")
             nox_ppm = conversion.nox_by_volume(no_ppm, no2_ppm)
-            return conversion.mass_concentration(nox_ppm, self.density("nox"))
+            return conversion.mass_concentration(nox_ppm, self.stack.density("nox"))
         channel = self.stack.channels[pollutant]
         if dimension_of(channel.unit) == "volume fraction":
             ppm = self.read(pollutant, "ppm")
-            mg_m3 = conversion.mass_concentration(ppm, self.density(pollutant))
+            mg_m3 = conversion.mass_concentration(ppm, self.stack.density(pollutant))
         else:
             mg_m3 = self.read(pollutant, "mg/m3")
         if channel.basis == "wet":
@@ -38,24 +38,9 @@ class StackGas:
         if channel and channel.basis == "dry" and dimension_of(channel.unit) == "volume fraction":
             return self.read(gas, "ppm")
         with about(gas):
-            return conversion.volume_fraction(self.concentration_mg_m3(gas), self.density(gas))
-
-    def density(self, gas: str) -> float:
-        """mg/m3 per ppm at the source's standard temperature."""
-        stack = self.stack
-        if gas in stack.densities:
-            density, stated_at_c = stack.densities[gas], stack.densities_at
-        else:
-            molar_mass_g_mol = stack.molar_mass_g_mol(gas)
-            assert molar_mass_g_mol, "the plant file was checked for it"
-            density, stated_at_c = conversion.ideal_gas_density(molar_mass_g_mol), 0.0
-        if stated_at_c == stack.standard_temperature:
-            return density
-        return conversion.density_at(
-            density,
-            stack.zero_celsius + stated_at_c,
-            stack.zero_celsius + stack.standard_temperature,
-        )
+            return conversion.volume_fraction(
+                self.concentration_mg_m3(gas), self.stack.density(gas)
+            )
 
     def dry_share(self) -> Array:
         return conversion.dry_share(self.read("h2o", "%"))

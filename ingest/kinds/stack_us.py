@@ -52,7 +52,7 @@ def _amount(gas: StackGas, pollutant: str) -> tuple[Array, float]:
     channel = stack.channels.get(pollutant)
     if channel and dimension_of(channel.unit) == "mass concentration":
         return gas.concentration_mg_m3(pollutant), _LB_SCF_PER_MG_M3 * to_68f
-    return gas.dry_ppm(pollutant), gas.density(pollutant) * _LB_SCF_PER_MG_M3 * to_68f
+    return gas.dry_ppm(pollutant), stack.density(pollutant) * _LB_SCF_PER_MG_M3 * to_68f
 
 
 def _dry_scfh(gas: StackGas) -> Array:

@@ -3,6 +3,7 @@
 from functools import cached_property
 from typing import Literal
 
+from methods.gas import conversion
 from methods.gas.substances import SUBSTANCES
 from methods.gas.us_rates import DILUENT_CAPS, F_FACTORS
 from methods.problems import SettingError, unknown
@@ -75,6 +76,22 @@ class Stack(Source):
     def molar_mass_g_mol(self, gas: str) -> float | None:
         own = self.channels[gas].molar_mass if gas in self.channels else None
         return own or (SUBSTANCES[gas].molar_mass_g_mol if gas in SUBSTANCES else None)
+
+    def density(self, gas: str) -> float:
+        """mg/m3 per ppm at the source's standard temperature."""
+        if gas in self.densities:
+            density, stated_at_c = self.densities[gas], self.densities_at
+        else:
+            molar_mass_g_mol = self.molar_mass_g_mol(gas)
+            assert molar_mass_g_mol, "the plant file was checked for it"
+            density, stated_at_c = conversion.ideal_gas_density(molar_mass_g_mol), 0.0
+        if stated_at_c == self.standard_temperature:
+            return density
+        return conversion.density_at(
+            density,
+            self.zero_celsius + stated_at_c,
+            self.zero_celsius + self.standard_temperature,
+        )
 
     def quantity(self, channel: str) -> Quantity | None:
         if channel == "pressure" and self.channels[channel].gauge:

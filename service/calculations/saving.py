@@ -1,5 +1,7 @@
 """Keeping a calculation, and withdrawing one. Both work within the caller's transaction."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 
@@ -23,10 +25,12 @@ async def save(
     actor: str,
     source: str | None = None,
     inventory: bool | None = None,
+    warnings: Sequence[str] = (),
 ) -> SavedCalculation:
     """Calculate, and keep the outcome for the period [start, end).
 
-    It stands in the inventory if it gives emissions, unless `inventory` is false.
+    It stands in the inventory if it gives emissions, unless `inventory` is false. `warnings` are
+    the caller's caveats about the inputs.
     """
     if start >= end:
         raise InputError("end must be later than start")
@@ -35,7 +39,7 @@ async def save(
         raise InputError(f"inventory: {method} gives no emissions from these inputs; leave it out")
     return await keep(
         connection,
-        calculation,
+        replace(calculation, warnings=[*warnings, *calculation.warnings]),
         name=name,
         method=method,
         inputs=inputs,

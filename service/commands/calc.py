@@ -1,0 +1,120 @@
+"""One calculation of a standard."""
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from methods.problems import InputError
+from service.options import AsJson
+
+if TYPE_CHECKING:
+    from methods.calculation import Calculation
+
+commands = typer.Typer()
+
+_STANDARD_INPUT = Path("/dev/stdin")
+
+
+class Language(StrEnum):
+    en = "en"
+    ru = "ru"
+
+
+@commands.command()
+def calc(
+    method: Annotated[str | None, typer.Argument(help="As --list names it.")] = None,
+    file: Annotated[
+        Path | None, typer.Argument(help="Its inputs as JSON or TOML; - for standard input.")
+    ] = None,
+    as_json: AsJson = False,
+    steps: Annotated[bool, typer.Option("--steps", help="Print every step too.")] = False,
+    protocol: Annotated[
+        Path | None, typer.Option(help="Write a printable HTML protocol to this file.")
+    ] = None,
+    lang: Annotated[Language, typer.Option(help="Of the protocol.")] = Language.en,
+    listing: Annotated[bool, typer.Option("--list", help="Name the methods.")] = False,
+    example: Annotated[
+        bool, typer.Option("--example", help="Print a working input for the method.")
+    ] = False,
+) -> None:
+    """Run one calculation of a standard, with no server."""
+    from methods.catalogue import method_named
+    from plant.text import read_text
+    from service.calculations.documents import parse_inputs
+
+    if listing:
+        return _list_methods(as_json)
+    if method is None:
+        raise InputError("name a method and its input file; `fluewatch calc --list` names them")
+    chosen = method_named(method)
+    if example:
+        return _print_json(chosen.example)
+    if file is None:
+        raise InputError(f"name an input file; `fluewatch calc {method} --example` prints one")
+    path, origin = (_STANDARD_INPUT, "standard input") if file == Path("-") else (file, str(file))
+    inputs = parse_inputs(read_text(path), origin)
+    calculation = chosen.calculate(inputs)
+    if protocol:
+        from service.calculations.protocol import protocol as page_of
+
+        _write(protocol, page_of(chosen, inputs, calculation, lang.value), path)
+    if as_json:
+        return _print_json(calculation)
+    return _print(f"{chosen.title} ({chosen.standard})", calculation, steps)
+
+
+def _list_methods(as_json: bool) -> None:
+    from methods.catalogue import catalogue
+    from service.tables import print_table
+
+    header = ["name", "standard", "title"]
+    rows = [[method.name, method.standard, method.title] for method in catalogue().values()]
+    if as_json:
+        _print_json([dict(zip(header, row, strict=True)) for row in rows])
+    else:
+        print_table("Methods", header, rows)
+
+
+def _write(path: Path, page: str, input_file: Path) -> None:
+    try:
+        if path.exists() and path.samefile(input_file):
+            raise InputError(f"{path} holds the inputs; give the protocol another name")
+        path.write_text(page, "utf-8")
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+
+
+def _print_json(document: object) -> None:
+    import msgspec
+
+    sys.stdout.buffer.write(msgspec.json.format(msgspec.json.encode(document)) + b"\n")
+
+
+def _print(title: str, calculation: "Calculation", with_steps: bool) -> None:
+    from service.tables import print_table
+
+    verdicts = {True: "pass", False: "FAIL", None: ""}
+    results = calculation.results.items()
+    width = 5 if any(result.passed is not None for _, result in results) else 3
+    print_table(
+        title,
+        ["result", "value", "unit", "limit", "verdict"][:width],
+        ([name, r.value, r.unit, r.limit, verdicts[r.passed]][:width] for name, r in results),
+    )
+    if calculation.emissions:
+        print_table(
+            "Emissions",
+            ["code", "substance", "peak\ng/s", "gross\nt"],
+            ([e.code, e.substance, e.peak_g_s, e.gross_t] for e in calculation.emissions),
+        )
+    if with_steps:
+        print_table(
+            "Steps",
+            ["step", "formula", "value", "unit", "reference"],
+            ([s.name, s.formula, s.value, s.unit, s.reference] for s in calculation.steps),
+        )
+    for warning in calculation.warnings:
+        typer.echo(f"warning: {warning}")
