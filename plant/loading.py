@@ -1,5 +1,6 @@
 """Reading a plant file, and reporting all of its faults at once."""
 
+import json
 import tomllib
 from pathlib import Path
 from typing import Any, TypeVar
@@ -7,12 +8,13 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, Field, ValidationError
 
 from methods.problems import InputError, describe, unknown
-from plant.alerts import Destination
+from plant.alerts import Destination, routing_faults
 from plant.kinds import KINDS
 from plant.plant import Plant
 from plant.regimes import Regime, overridden, presets
 from plant.settings import Identifier, Settings
 from plant.source import Source
+from plant.storage import Storage
 from plant.text import read_text
 from plant.times import Zone
 
@@ -34,6 +36,7 @@ class _Outline(Settings):
     regimes: dict[Identifier, dict[str, Any]] = {}
     sources: dict[Identifier, dict[str, Any]] = Field(min_length=1)
     alerts: dict[Identifier, Destination] = {}
+    storage: Storage = Storage()
 
 
 def load_plant(path: Path) -> Plant:
@@ -43,8 +46,13 @@ def load_plant(path: Path) -> Plant:
 def parse_plant(text: str, origin: str = "plant file") -> Plant:
     try:
         tables = tomllib.loads(text)
+        spelt = json.dumps(tables, default=str)
     except tomllib.TOMLDecodeError as error:
         raise PlantFileError(origin, [f"this is not TOML: {error}"]) from None
+    except RecursionError:
+        raise PlantFileError(origin, ["its arrays or tables are nested too deeply"]) from None
+    if "\\u0000" in spelt.replace("\\\\", ""):
+        raise PlantFileError(origin, ["a text holds a NUL (\\u0000), which cannot be stored"])
     faults: list[str] = []
     outline = _validated(_Outline, tables, "", faults)
     regimes = _regimes(_subtables(tables, "regimes"), faults)
@@ -54,9 +62,12 @@ def parse_plant(text: str, origin: str = "plant file") -> Plant:
         for name, table in _subtables(tables, "sources").items()
         if (source := _source(f"sources.{name}", table, regimes, zone, faults))
     }
+    if outline and not faults:
+        faults.extend(routing_faults(outline.alerts, sources))
     if faults or not outline:
         raise PlantFileError(origin, faults)
-    return Plant(outline.plant.name, outline.plant.timezone, sources, outline.alerts, text)
+    heading = outline.plant
+    return Plant(heading.name, heading.timezone, sources, outline.alerts, text, outline.storage)
 
 
 def _subtables(tables: dict[str, Any], key: str) -> dict[str, dict[str, Any]]:
@@ -87,7 +98,8 @@ def _source(
     zone: str,
     faults: list[str],
 ) -> Source | None:
-    kind, regime = str(table.get("kind", "stack")), str(table.get("regime", "tkp"))
+    kind = str(table.get("kind", "stack"))
+    regime = str(table.get("regime", KINDS.get(kind, Source).model_fields["regime"].default))
     if kind not in KINDS:
         faults.append(f"{key}.kind: {unknown('kind', kind, KINDS)}")
     elif regime not in regimes:
