@@ -1,13 +1,19 @@
 """Checking a plant file."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from methods.problems import InputError
+from service.options import DEFAULT_DATA_DIR, DataDir, MqttUrl, run
+
 if TYPE_CHECKING:
+    from plant.alerts import Destination
     from plant.channels import Channel
     from plant.limits import Limit
+    from plant.plant import Plant
     from plant.source import Source
 
 commands = typer.Typer()
@@ -17,6 +23,11 @@ commands = typer.Typer()
 def check(
     file: Annotated[Path | None, typer.Argument(help="The plant file; or give --plant.")] = None,
     plant: Annotated[Path, typer.Option(envvar="FLUEWATCH_PLANT")] = Path("plant.toml"),
+    send_test: Annotated[
+        bool, typer.Option("--send-test", help="Send a test event to every destination.")
+    ] = False,
+    mqtt_url: MqttUrl = None,
+    data_dir: DataDir = DEFAULT_DATA_DIR,
 ) -> None:
     """Validate a plant file, and print how it is understood and the topics it will listen on."""
     from ingest.messages import READINGS_TOPIC
@@ -31,6 +42,42 @@ def check(
         _list("channels", [f"{c}: {_channel(settings)}" for c, settings in source.channels.items()])
         _list("gives", [f"{p}: {', '.join(measures)}" for p, measures in source.measures.items()])
         _list("limits", [f"{id_}: {_limit(source, rule)}" for id_, rule in source.rules.items()])
+    for name, destination in loaded.alerts.items():
+        typer.echo(f"\nalerts.{name}: {destination.type}")
+        _describe(destination)
+    if send_test:
+        _send_test(loaded, mqtt_url, data_dir)
+
+
+def _describe(destination: "Destination") -> None:
+    from plant.times import format_duration
+
+    events = list(destination.patterns)
+    if destination.escalate_after is not None:
+        events.append(f"escalations after {format_duration(destination.escalate_after)}")
+    _list("events", events)
+    _list("sources", [", ".join(destination.sources or ["all"])])
+    names = filter(None, (destination.url_env, destination.secret_env, destination.token_env))
+    _list("secrets", [name if os.environ.get(name) else f"{name} (not set here)" for name in names])
+
+
+def _send_test(plant: "Plant", mqtt_url: str | None, data_dir: Path) -> None:
+    from ingest.broker_address import BrokerAddress
+    from service.alerts.senders.sender import Surroundings
+    from service.alerts.trial import try_destinations
+
+    if not plant.alerts:
+        raise InputError("there is no destination to try; add an [alerts.NAME] table")
+    if not mqtt_url and (embedded := data_dir / "mqtt-url").exists():
+        mqtt_url = embedded.read_text()
+    broker = BrokerAddress.parse(mqtt_url) if mqtt_url else None
+    address = f"http://127.0.0.1:{os.environ.get('FLUEWATCH_PORT', 8000)}"
+    faults = run(try_destinations(Surroundings(lambda: plant, broker, address)))
+    typer.echo()
+    for name, fault in faults.items():
+        typer.echo(f"alerts.{name}: {f'FAILED: {fault}' if fault else 'the test was delivered'}")
+    if failed := [name for name, fault in faults.items() if fault]:
+        raise InputError(f"the test did not reach {', '.join(failed)}")
 
 
 def _list(title: str, lines: list[str]) -> None:

@@ -1,39 +1,114 @@
-"""Delivery: events leave the outbox only after the broker has acknowledged them."""
+"""Delivery: an event leaves the outbox only after its destination has acknowledged it.
 
-import aiomqtt
-import msgspec
+Any number of processes may run this. Each destination is claimed by one, and the rest stand by.
+"""
 
-from ingest.publisher import publisher
-from service.alerts.outbox import EVENT_TOPIC
+import asyncio
+import logging
+from contextlib import AsyncExitStack
+from typing import get_args
+
+from prometheus_client import Gauge
+
+from methods.problems import InputError
+from plant.alerts import Destination
+from service.alerts.courier import Courier, Line
+from service.alerts.outbox import EVENT_TOPIC, follow_up
+from service.alerts.senders.catalogue import sender_for
+from service.alerts.senders.mqtt import EventTopic
+from service.alerts.senders.sender import Sender, Surroundings
 from service.context import Context, Role
 from service.persistence import persist
-from store import deliveries
-from store.database import Lock, UnavailableError, try_claim
+from service.running import address_of
+from store import deliveries, events
+from store.database import Database
+
+logger = logging.getLogger(__name__)
 
 ROLES = {Role.deliver}
 
+OUTBOX = Gauge("fluewatch_deliveries", "Events in the outbox", ["destination", "state"])
+
+_TICK_S = 0.5
+_IDLE_LIMIT_S = 30
+
 
 async def run(context: Context) -> None:
-    with context.signals.alarm("events") as alarm:
+    async with Database(context.database.url, 1) as own, asyncio.TaskGroup() as tasks:
+        tasks.create_task(_keep_house(context))
         while True:
-            if not await persist("delivery", lambda: _deliver(context)):
-                await alarm.wait(1)
+            await _serve(context, own, context.plants.current.plant.alerts)
 
 
-async def _deliver(context: Context) -> bool:
-    broker = context.broker
-    assert broker
-    async with context.database.connection() as connection:
-        if not await try_claim(connection, Lock.delivery, 0):
-            return False
-        if not (pending := await deliveries.pending(connection, EVENT_TOPIC, 500)):
-            return False
+async def _serve(context: Context, own: Database, alerts: dict[str, Destination]) -> None:
+    """Until the plant file names other destinations."""
+    surroundings = Surroundings(
+        lambda: context.plants.current.plant, context.broker, address_of(context)
+    )
+    senders: dict[str, Sender] = {EVENT_TOPIC: EventTopic(surroundings)}
+    faults: dict[str, str] = {}
+    for name, destination in alerts.items():
         try:
-            async with publisher(broker) as client:
-                for number, event in pending:
-                    payload = msgspec.json.encode(event.cloud_event())
-                    await client.publish(f"fluewatch/events/{event.source}", payload, qos=1)
-                    await deliveries.done(connection, EVENT_TOPIC, number)
-        except aiomqtt.MqttError as error:
-            raise UnavailableError(f"{broker}: {error}") from error
-    return True
+            senders[name] = await asyncio.to_thread(sender_for, destination, surroundings)
+        except InputError as error:
+            faults[name] = f"alerts.{name}: {error}"
+            logger.error("%s; its events wait until a process can deliver them", faults[name])
+
+    async def while_connected() -> None:
+        async with own.connection() as connection:
+            await deliveries.expire_if_idle(connection, _IDLE_LIMIT_S)
+            try:
+                await _dispatch(context, Line(connection), alerts, dict(senders), faults)
+            except ExceptionGroup as group:
+                raise group.exceptions[0] from None
+
+    async with AsyncExitStack() as stack:
+        for sender in senders.values():
+            stack.push_async_callback(sender.close)
+        await persist("delivery", while_connected)
+
+
+async def _dispatch(
+    context: Context,
+    line: Line,
+    alerts: dict[str, Destination],
+    unclaimed: dict[str, Sender],
+    faults: dict[str, str],
+) -> None:
+    couriers = []
+    async with asyncio.TaskGroup() as tasks:
+        while context.plants.current.plant.alerts == alerts:
+            async with line.turn() as connection:
+                await events.last_number(connection)  # a sign of life while couriers pause
+                for name in list(unclaimed):
+                    if await deliveries.claim(connection, name):
+                        courier = Courier(context, line, name, unclaimed.pop(name))
+                        couriers.append(tasks.create_task(courier.run()))
+                for name, fault in faults.items():
+                    await deliveries.explain_wait(connection, name, fault)
+            await asyncio.sleep(_TICK_S)
+        async with line.turn():
+            for task in couriers:
+                task.cancel()
+
+
+async def _keep_house(context: Context) -> None:
+    async def once() -> None:
+        async with context.database.connection() as connection:
+            counts = await deliveries.counts(connection, get_args(deliveries.State))
+            plant = (await context.plants.refresh(connection)).plant
+            for name, state in counts:
+                if state == "pending" and name not in {EVENT_TOPIC, *plant.alerts}:
+                    await deliveries.refuse_all(
+                        connection, name, "it is no longer in the plant file"
+                    )
+            async with connection.transaction():
+                await follow_up(connection, plant)
+        OUTBOX.clear()
+        empty = {(name, s): 0 for name in plant.alerts for s in get_args(deliveries.State)}
+        for labels, count in (empty | counts).items():
+            OUTBOX.labels(*labels).set(count)
+
+    while True:
+        await persist("escalation", once)
+        await asyncio.sleep(1)

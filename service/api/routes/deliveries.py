@@ -1,0 +1,108 @@
+"""The outbox: what waits for a destination, and what one has refused."""
+
+from typing import Annotated, Any, get_args
+
+from fastapi import APIRouter, HTTPException, Path
+from pydantic import BaseModel, Field
+
+from plant.times import now, rfc3339
+from service.alerts.handling import note_in_trail
+from service.api.access import Admin, Operator, Principal
+from service.api.parameters import ById, Page, Paged, Service, SourceFilter
+from store import deliveries, signals
+from store.database import Connection, Row
+from store.deliveries import State
+
+router = APIRouter(tags=["deliveries"])
+
+Number = Annotated[int, Path(ge=1, lt=2**63)]
+
+
+class Delivery(BaseModel):
+    id: int
+    destination: str
+    state: State
+    event_id: str
+    type: str
+    source: str
+    subject: str | None = Field(description="The id of its exceedance or alarm")
+    time: str
+    attempts: int
+    error: str | None
+    next_attempt: str | None
+
+
+class Replayed(BaseModel):
+    queued: int
+
+
+@router.get("/deliveries", response_model=Page[Delivery])
+async def list_deliveries(
+    context: Service,
+    sources: SourceFilter,
+    span: ById,
+    paging: Paged,
+    state: State | None = None,
+    destination: str | None = None,
+) -> Any:
+    """Those that are pending or were refused. One that has arrived leaves the list."""
+    states = [state] if state else get_args(State)
+    async with context.queries.connection() as connection:
+        found = await deliveries.page(connection, span, sources, states, destination)
+    return paging.page(found, lambda row: row["id"], _shown)
+
+
+@router.post("/deliveries/{delivery}/replay", status_code=204)
+async def replay_delivery(context: Service, principal: Operator, delivery: Number) -> None:
+    """Send a refused event again, and after it the later events of its exceedance."""
+    async with context.queries.transaction() as connection:
+        row = await _refused(connection, principal, delivery, "delivery.replayed", context)
+        await deliveries.replay(connection, row["destination"], row["subject"])
+        await signals.send(connection, "events")
+
+
+@router.post("/deliveries/replay", response_model=Replayed)
+async def replay_destination(context: Service, principal: Admin, destination: str) -> Any:
+    """Send again everything that a destination has refused."""
+    async with context.queries.transaction() as connection:
+        if queued := await deliveries.replay(connection, destination, None):
+            detail = {"destination": destination, "queued": queued}
+            await note_in_trail(
+                connection, now(), principal.name, "delivery.replayed", None, "", detail
+            )
+            await signals.send(connection, "events")
+    return {"queued": queued}
+
+
+@router.delete("/deliveries/{delivery}", status_code=204)
+async def discard_delivery(context: Service, principal: Admin, delivery: Number) -> None:
+    """Give up on what a destination has refused of this exceedance. The events themselves stay."""
+    async with context.queries.transaction() as connection:
+        row = await _refused(connection, principal, delivery, "delivery.discarded", context)
+        await deliveries.discard(connection, row["destination"], row["subject"])
+
+
+async def _refused(
+    connection: Connection, principal: Principal, delivery: int, action: str, context: Service
+) -> Row:
+    """Find it, and enter `action` on it in the audit trail."""
+    row = await deliveries.find(connection, delivery)
+    if not row or row["state"] not in get_args(State) or not principal.sees(row["source"]):
+        raise HTTPException(404, f"delivery {delivery} is not in the outbox; it may have arrived")
+    if row["state"] != "refused":
+        raise HTTPException(409, f"delivery {delivery} is pending, and is retried by itself")
+    source = row["source"] if row["source"] in context.plants.current.sources else None
+    detail = {"destination": row["destination"], "subject": row["subject"]}
+    await note_in_trail(connection, now(), principal.name, action, source, row["error"], detail)
+    return row
+
+
+def _shown(row: Row) -> dict[str, Any]:
+    event, next_attempt = row["content"], row["next_attempt"]
+    return dict(row) | {
+        "event_id": event["id"],
+        "type": event["type"],
+        "subject": event["subject"],
+        "time": rfc3339(row["added"]),
+        "next_attempt": next_attempt and rfc3339(next_attempt),
+    }
