@@ -44,12 +44,10 @@ def unknown(what: str, given: object, choices: Iterable[object]) -> str:
 
 
 def _likeness(spelt: str, name: str) -> float:
-    """A wrong letter is likelier than one too many, so 'pmm' is nearer to 'ppm' than to 'mm'."""
-    longer = max(len(spelt), len(name))
-    return (
-        difflib.SequenceMatcher(None, spelt, name).ratio()
-        - abs(len(spelt) - len(name)) / longer / 2
-    )
+    """Slips seldom change the length or the first letter: 'pmm' is 'ppm', not 'mm' or 'rpm'."""
+    length_change = abs(len(spelt) - len(name)) / max(len(spelt), len(name))
+    same_start = spelt[:1] == name[:1]
+    return difflib.SequenceMatcher(None, spelt, name).ratio() - length_change / 2 + same_start / 20
 
 
 def describe(error: ValidationError, model: type[BaseModel], under: str = "") -> list[str]:

@@ -159,13 +159,13 @@ def test_a_horiba_log_gives_the_same_averages_by_file_and_by_broker(serve, serve
         mean = {name: statistics.fmean(slot[name] for slot in slots) for name in slots[0]}
         for gas, density in (("co", 1.25), ("nox", 2.05), ("so2", 2.86)):
             corrected = mean[gas] * density * 15 / (21 - mean["o2"])
-            expected.append(corrected if len(slots) >= 14 else None)
+            expected.append(pytest.approx(corrected, rel=1e-12) if len(slots) >= 14 else None)
 
     channels = 'nox.unit = "ppm"\nco.unit = "ppm"\nso2.unit = "ppm"\no2.unit = "%"'
     service = serve(plant_text('grace = "2s"', channels), *servers)
     arguments = ["--plant", service.plant_file, "--source", "s", log]
     offline = json.loads(fluewatch("evaluate", *arguments, "--json").stdout)["averages"]
-    assert column(offline, "concentration") == pytest.approx(expected, rel=1e-12)
+    assert column(offline, "concentration") == expected
     assert sum(column(offline, "valid")) >= 6
 
     fluewatch("simulate", *arguments, "--speed", "0", "--mqtt-url", service.mqtt_url)

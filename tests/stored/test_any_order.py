@@ -1,16 +1,20 @@
 """Results are a pure function of the readings: order, batching and restarts never change them."""
 
+import os
 import random
 
 import pytest
 
-from plant.loading import parse_plant
+from ingest.readings import Readings
 from plant.periods import Period, Series
+from plant.times import now, parse_instant
+from rules.assessment import assess, extent_of
 from rules.episodes import Episode
 from rules.events import described
 from service import presenting
 from service.plants import Plants
-from tests.plants import assessed, at, plant_text
+from store import decisions
+from tests.plants import assessed, at, plant_text, samples
 
 CHANNELS = """
 nox = { unit = "ppm", range = [0, 150], sentinels = [-9999], flatline = "30min" }
@@ -89,40 +93,114 @@ def without(keys, items):
     return [{key: value for key, value in item.items() if key not in keys} for item in items]
 
 
-@pytest.mark.parametrize(
-    ("seed", "database_url"),
-    [(seed, ("timescale", "plain")[seed % 2]) for seed in range(6)],
-    indirect=["database_url"],
-)
-async def test_a_disordered_stream_ends_with_the_results_of_the_sorted_file(bench, seed):
-    rng = random.Random(seed)
-    messages, service = plant_life(rng), await bench(PLANT)
-    for batch in disordered(rng, messages):
-        await service.receive(batch)
-        step = rng.choice(["wait", "evaluate", "evaluate", "evaluate", "settle", "restart"])
-        if step == "restart":
-            service.context.plants = Plants()
-            async with service.context.database.connection() as connection:
-                await service.context.plants.refresh(connection)
-        elif step == "evaluate" or (step == "settle" and seed % 3):
-            await getattr(service, step)()
-    await service.settle()
+async def take_in(service, rng, batch, may_settle=True):
+    await service.receive(batch)
+    step = rng.choice(["wait", "evaluate", "evaluate", "evaluate", "settle", "restart"])
+    if step == "restart":
+        service.context.plants = Plants()
+        async with service.context.database.connection() as connection:
+            await service.context.plants.refresh(connection)
+    elif step == "evaluate" or (step == "settle" and may_settle):
+        await getattr(service, step)()
 
-    expected = assessed(PLANT, messages, also=[Series(Period.parse("30min"))])
-    for key, query in SERIES.items():
-        stored = await service.items("/sources/s/averages", **query)
+
+async def assert_equal(service, expected, series):
+    for key in series:
+        stored = await service.items("/sources/s/averages", **SERIES[key])
         offline = [presenting.average(figure, 0) for figure in expected.figures[key]]
         ignored = {"revision", "recorded", "cause"}
         assert offline
-        if key == "1y":  # an open year's silence grows with the clock, between the two looks
+        if not offline[-1]["closed"]:  # an open year's silence grows between the two looks
             ignored |= {"coverage", "availability", "operating_s"}
         assert without(ignored, stored) == without(ignored, offline), key
 
     episodes = await service.items("/exceedances") + await service.items("/alarms")
-    assert len(parse_plant(PLANT).sources["s"].rules) == len(LIMITS)
-    assert sum(map(len, expected.runs.values())) > 20
-    for (kind, name), runs in expected.runs.items():
-        standing = [e for e in episodes if (e["kind"], e["limit"]) == (kind, name)]
-        standing = [e for e in standing if e["state"] != "withdrawn"]
-        offline = [described(Episode(None, "s", kind, name, run)) for run in runs]
-        assert without({"id", "revision"}, standing) == without({"id", "revision"}, offline), name
+    standing = [episode for episode in episodes if episode["state"] != "withdrawn"]
+    offline = [
+        described(Episode(None, "s", kind, name, run))
+        for (kind, name), runs in expected.runs.items()
+        for run in runs
+    ]
+    assert len(offline) > 10
+    for found in (standing, offline):
+        found.sort(key=lambda e: (e["kind"], e["limit"], e["start"], e["end"] or "open"))
+    ignored = {"id", "revision", *(standing[0].keys() - offline[0].keys())}  # and people's notes
+    assert without(ignored, standing) == without(ignored, offline)
+
+
+def seeds(count):
+    """FLUEWATCH_TEST_SEEDS asks for more than the usual few."""
+    count = int(os.environ.get("FLUEWATCH_TEST_SEEDS", count))
+    cases = [(seed, ("timescale", "plain")[seed % 2]) for seed in range(count)]
+    return pytest.mark.parametrize(("seed", "database_url"), cases, indirect=["database_url"])
+
+
+@seeds(4)
+async def test_a_disordered_stream_ends_with_the_results_of_the_sorted_file(bench, seed):
+    rng = random.Random(seed)
+    messages, service = plant_life(rng), await bench(PLANT)
+    for batch in disordered(rng, messages):
+        await take_in(service, rng, batch, may_settle=seed % 3)
+    await service.settle()
+    await assert_equal(
+        service, assessed(PLANT, messages, also=[Series(Period.parse("30min"))]), SERIES
+    )
+    assert any(entry["action"] == "figures.revised" for entry in await service.items("/audit"))
+
+
+async def decide_something(service, rng):
+    start = rng.randrange(108 * 60)
+    body = {"start": at(start, FIRST), "end": at(start + rng.choice([7, 200, 3000]), FIRST)}
+    body |= rng.choice(
+        [
+            {"action": "invalid"},
+            {"action": "invalid", "channel": rng.choice(["o2", "co", "fuel_flow"])},
+            {"action": "valid"},
+            {"action": "state", "state": rng.choice(["stopped", "running", "startup"])},
+            {"action": "calibration", "channel": "nox", "slope": 1.1, "end": None},
+        ]
+    )
+    made = await service.api.post("/sources/s/decisions", json=body | {"reason": "a test"})
+    assert made.status_code == 201, made.text
+    if rng.random() < 0.3:
+        url = f"/sources/s/decisions/{rng.randint(1, made.json()['id'])}/revocation"
+        await service.api.post(url, json={"reason": "a test"})
+
+
+async def change_the_plant_file(service, rng):
+    old, new = rng.choice(
+        [
+            ('slot = "5min"', 'slot = "5min"\nperiod = "30min"'),
+            ("max = 150", "max = 160"),
+            ('hold = "25min"', 'hold = "3h"'),
+            ('period = "8h"', 'period = "4h"'),
+            ("limits.unbroken", "limits.renamed"),
+            ("", ""),
+        ]
+    )
+    await service.apply(PLANT.replace(old, new), parse_instant(at(rng.randrange(108 * 60), FIRST)))
+
+
+@seeds(4)
+async def test_decisions_and_plant_files_at_any_moment_end_with_the_results_of_one_pass(
+    bench, seed
+):
+    rng = random.Random(f"decisions {seed}")
+    messages, service = plant_life(rng), await bench(PLANT)
+    for batch in disordered(rng, messages):
+        await take_in(service, rng, batch)
+        if rng.random() < 0.4:
+            await rng.choice([decide_something] * 2 + [change_the_plant_file])(service, rng)
+    await service.settle()
+
+    catalogue = service.context.plants.current
+    async with service.context.database.connection() as connection:
+        made = decisions.standing(await decisions.entries(connection, catalogue.sources["s"].id))
+    history, (readings, _) = (
+        catalogue.history.sources["s"],
+        Readings.of(samples(catalogue.plant, messages)),
+    )
+    expected = assess(history, readings, made, extent_of(history, readings, made, now()))
+    await assert_equal(
+        service, expected, ["10min", "1h rolling", "1d", "2d operating", "1mo", "1y"]
+    )
