@@ -11,6 +11,7 @@ from service.api.headers import SecurityHeaders
 from service.api.limits import Limits
 from service.api.problems import MEDIA_TYPE, Problem, answer_with_problems
 from service.api.routes import session
+from service.calculations.openapi import document_methods
 from service.context import Context, Role
 from service.dashboard import serve_dashboard
 from service.discovery import modules_of
@@ -40,6 +41,7 @@ def create_app(context: Context) -> FastAPI:
     if Role.api in context.options.roles:
         for module in modules_of("service.api.routes"):
             app.include_router(module.router, prefix=PREFIX)
+        document_methods(app)
         app.include_router(session.link_router)
         app.include_router(reference.router)
         serve_dashboard(app)

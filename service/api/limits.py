@@ -15,7 +15,7 @@ from service.api.problems import problem
 MIB = 2**20
 USUAL_BODY_BYTES = MIB
 DEEPEST_JSON = 32
-REQUEST_BURST, REQUESTS_PER_SECOND = 3000, 300
+REQUEST_BURST, REQUESTS_PER_SECOND = 3000, 500
 
 _BODY_LIMIT = "x-max-body-bytes"
 _JSON_TYPE = re.compile(r"\s*application/([^;]*\+)?json\s*(;|$)", re.IGNORECASE)

@@ -15,8 +15,9 @@ from tests.running import Fluewatch
 
 ROLES = ("regulator", "operator", "admin")
 OPEN = {"GET /healthz", "GET /readyz", "GET /metrics", "GET /login", "POST /api/v1/session"}
-CHANGE_NO_RECORD = {"DELETE /api/v1/session", "POST /api/v1/calculations/{method}"}
+CHANGES_NO_RECORD = re.compile(r"DELETE /api/v1/session|POST /api/v1/calculations/[^/]+")
 SEEN, HIDDEN = "boiler", "quiet-kiln"
+JSON = "application/json"
 NO_ID = "00000000-0000-4000-8000-000000000000"
 LIMIT = {"nox-20min": 'period = "20min"; max = 100'}
 ONE_SOURCE = plant_text(limits=LIMIT, source=SEEN)
@@ -28,16 +29,17 @@ USUAL_VALUES = {
     "pollutant": "nox",
     "period": "20min",
     "channel": "nox",
+    "method": "drift",
 }
 
 
-@dataclass
+@dataclass(repr=False)
 class Route:
     method: str
     path: str
     operation: dict
 
-    def __str__(self):
+    def __repr__(self):
         return f"{self.method} {self.path}"
 
     @property
@@ -52,7 +54,7 @@ class Route:
     def parameters(self):
         return self.operation.get("parameters", [])
 
-    def ask(self, client, given=None, about=SEEN, episode=NO_ID, body=b"[]"):
+    def ask(self, client, given=None, about=SEEN, episode=NO_ID, body=b"[]", media=JSON):
         """With a body that no route can use, so that nothing changes. A stream is not read."""
         usual = USUAL_VALUES | {"source": about}
         if "/sources/{id}" in self.path:
@@ -67,7 +69,7 @@ class Route:
         path = re.sub(r"{(\w+)}", lambda name: quote(values.pop(name[1]), safe="%"), self.path)
         query = "&".join(f"{name}={quote(value, safe='%')}" for name, value in values.items())
         content = None if self.method == "GET" else body
-        headers = {"Content-Type": "application/json"}
+        headers = {"Content-Type": media}
         with client.stream(self.method, f"{path}?{query}", content=content, headers=headers) as got:
             endless = got.headers.get("content-type", "").startswith("text/event-stream")
             return got.status_code, b"" if endless else got.read()
@@ -121,7 +123,7 @@ def test_a_route_without_a_rule_fails_the_walk():
 
 def test_a_regulator_only_reads(routes):
     writes = {str(route) for route in routes if route.method != "GET" and route.role == "regulator"}
-    assert writes <= CHANGE_NO_RECORD
+    assert [write for write in writes if not CHANGES_NO_RECORD.fullmatch(write)] == []
 
 
 @pytest.mark.parametrize("role", [None, *ROLES])
@@ -181,9 +183,11 @@ def test_no_parameter_fails_on_an_odd_character(routes, holder, odd):
 def test_no_body_fails_on_an_odd_character(routes, holder, odd):
     client = holder("admin")
     for route in routes:
-        if "application/json" in route.operation.get("requestBody", {}).get("content", {}):
-            status, text = route.ask(client, body=json.dumps({"reason": odd, odd: 1}).encode())
+        if JSON in route.operation.get("requestBody", {}).get("content", {}):
+            body = json.dumps({"reason": odd, odd: 1}).encode()
+            status, text = route.ask(client, body=body)
             assert (status, b"the body holds" in text) == (422, True), route
+            assert 400 <= route.ask(client, body=body, media="text/plain")[0] < 500, route
 
 
 @pytest.mark.parametrize("ending", ["revocation", "logout"])

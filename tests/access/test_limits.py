@@ -133,7 +133,7 @@ async def test_a_flood_is_refused_and_costs_nobody_else(site, monkeypatch):
     )
     assert {(await flooder.get("/api/v1/plant?%00")).status_code for _ in range(3000)} == {422}
     refused = await flooder.get("/api/v1/plant")
-    assert refusal(refused) == (429, "an address may send 300 requests a second; slow down")
+    assert refusal(refused) == (429, "an address may send 500 requests a second; slow down")
     assert refused.headers["Retry-After"] == "1"
     assert (await flooder.get("/healthz")).status_code == 200
     assert (await other.get("/api/v1/plant")).status_code == 200
