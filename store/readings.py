@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -109,7 +110,7 @@ async def load(
         received_through,
     )
     states = await _states(connection, source, start, end, received_through) if with_states else []
-    return Readings(_columns(source, rows), state_column(states))
+    return Readings(columns_of(source, rows), state_column(states))
 
 
 async def next_time(connection: Connection, source: StoredSource, start: Instant) -> Instant:
@@ -151,7 +152,7 @@ async def _states(
     return [(time, state) for time, state in rows]
 
 
-def _columns(source: StoredSource, rows: Sequence[Row]) -> dict[str, Column]:
+def columns_of(source: StoredSource, rows: Sequence[Sequence[Any] | Row]) -> dict[str, Column]:
     if not rows:
         return {}
     width = len(source.channels)
