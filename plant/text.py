@@ -1,19 +1,71 @@
-"""Reading the small text files that users write: plant files and calculation inputs."""
+"""Text as editors and spreadsheets save it: marked with its encoding, or in a Windows code page."""
 
 import codecs
+import re
 from pathlib import Path
 
 from methods.problems import InputError
 
+MOST_TEXT_BYTES = 16 * 2**20
+
+_MARKS = {
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF32_LE: "utf-32",  # it begins with the mark of UTF-16, so it comes first
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_HIGH_LETTERS = re.compile(rb"[\xc0-\xff\xa8\xb8]+")
+_CUBIC_METRE = re.compile(rb"m\xb3(?![a-z])")
+_LINE_END = re.compile(r"\r+\n?")
+_COMMENT = re.compile(r"""("(?:[^"\\]|\\.)*"|'[^']*')|#.*""")
+
+
+def likely_encodings(sample: bytes) -> list[str]:
+    """One encoding if the bytes show it; otherwise the code pages, the likeliest first."""
+    for mark, encoding in _MARKS.items():
+        if sample.startswith(mark):
+            return [encoding]
+    even, odd = sample[:400:2].count(0), sample[1:400:2].count(0)
+    if abs(even - odd) > len(sample[:400]) // 8:
+        return ["utf-16-be" if even > odd else "utf-16-le"]
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(sample)
+    except UnicodeDecodeError:
+        western = ["windows-1252", "windows-1250"]
+        # Cyrillic words are high bytes throughout, while accented letters stand among ASCII ones.
+        lengths = [len(run) for run in _HIGH_LETTERS.findall(sample)]
+        cyrillic = 2 * sum(n for n in lengths if n >= 3) > sum(lengths)
+        return ["windows-1251", *western] if cyrillic else [*western, "windows-1251"]
+    return ["utf-8"]
+
 
 def read_text(path: Path) -> str:
+    """A plant file or a calculation's input, with plain line ends."""
     try:
-        content = path.read_bytes()
+        with path.open("rb") as file:
+            content = file.read(MOST_TEXT_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    if len(content) > MOST_TEXT_BYTES:
+        raise InputError(f"{path}: the file is over the limit of {MOST_TEXT_BYTES >> 20} MiB")
+    encoding = likely_encodings(content)[0]
     try:
-        return content.decode("utf-16" if utf16 else "utf-8-sig")
+        text = content.decode(encoding, "replace" if encoding == "windows-1252" else "strict")
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
+        raise InputError(f"{path}: line {line} is not {encoding}; save the file as UTF-8") from None
+    if encoding == "windows-1252" and not _CUBIC_METRE.search(content):
+        _check_same(path, text, content.decode("windows-1250", "replace"))
+    return _LINE_END.sub("\n", text).rstrip("\x1a\0")
+
+
+def _check_same(path: Path, western: str, central: str) -> None:
+    """Nothing tells these two code pages apart, so they may differ only in comments."""
+    for number, pair in enumerate(zip(western.split("\n"), central.split("\n"), strict=True), 1):
+        one, other = (_COMMENT.sub(r"\1", line).strip() for line in pair)
+        if one != other:
+            raise InputError(
+                f"{path}: line {number} is not UTF-8, and could be {one!r:.80} or {other!r:.80}; "
+                "save the file as UTF-8"
+            )

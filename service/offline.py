@@ -1,12 +1,15 @@
 """Results from a file of readings, with no server."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from uuid import NAMESPACE_URL, uuid5
 
 from ingest.figures import Figure
-from ingest.files import read_file
-from ingest.readings import Readings, Reject, Sample
+from ingest.file_options import FileOptions
+from ingest.files.batches import readings_of
+from ingest.files.reader import ReadingsFile, opened_file
+from ingest.files.summary import Summary
+from ingest.readings import Readings, Reject
 from plant.history import SourceHistory
 from plant.periods import Series
 from plant.plant import Plant
@@ -17,24 +20,28 @@ from rules.episodes import Episode
 
 @dataclass(frozen=True)
 class Evaluated:
-    averages: list[Figure] = field(default_factory=list)
-    exceedances: list[Episode] = field(default_factory=list)
-    rejects: list[Reject] = field(default_factory=list)
+    averages: list[Figure]
+    exceedances: list[Episode]
+    rejects: list[Reject]
+    summary: Summary
 
 
 def evaluate_file(
-    plant: Plant, source_id: str, path: Path, series: Series, now: Instant
+    plant: Plant,
+    source_id: str,
+    path: Path,
+    series: Series,
+    now: Instant,
+    options: FileOptions | None = None,
 ) -> Evaluated:
     """The file is taken to be complete, so the period of its last reading counts as closed."""
     source = plant.source(source_id)
     source.check_series(series)
-    read = list(read_file(path, source_id, source, now))
-    readings, conflicts = Readings.of(each for each in read if isinstance(each, Sample))
-    rejects = [each for each in read if isinstance(each, Reject)]
-    rejects += [conflict.as_reject(path.name) for conflict in conflicts]
+    with opened_file(path, source_id, source, options or FileOptions(), now) as file:
+        readings, rejects = readings_in(file)
     history = SourceHistory.constant(source)
-    if (extent := extent_of(history, readings, [], BEGINNING)) is None:
-        return Evaluated(rejects=rejects)
+    extent = extent_of(history, readings, [], BEGINNING)
+    assert extent  # a file without readings is refused
     extent = extent_of(history, readings, [], max(now, extent.end))
     assert extent
     assessment = assess(history, readings, [], extent, also=[series])
@@ -47,4 +54,12 @@ def evaluate_file(
         if kind == "exceedance"
     ]
     exceedances.sort(key=lambda episode: episode.run.start)
-    return Evaluated(assessment.figures[series.key], exceedances, rejects)
+    return Evaluated(assessment.figures[series.key], exceedances, rejects, file.summary)
+
+
+def readings_in(file: ReadingsFile) -> tuple[Readings, list[Reject]]:
+    """The whole file at once, and its rejects followed by its conflicts."""
+    batches = list(file.batches())
+    readings, conflicts = readings_of(batches)
+    rejects = [reject for batch in batches for reject in batch.rejects]
+    return readings, rejects + [each.as_reject(file.where(line)) for line, each in conflicts]

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ingest.file_options import FileOptions
+from service.file_flags import with_file_flags
 from service.options import AsJson, PlantFile
 
 if TYPE_CHECKING:
@@ -16,10 +18,12 @@ commands = typer.Typer()
 
 
 @commands.command()
+@with_file_flags
 def evaluate(
-    file: Annotated[Path, typer.Argument(help="Readings: a time column, and one per channel.")],
+    file: Annotated[Path, typer.Argument(help="Readings, as CSV, JSON Lines, XLSX or XLS.")],
     plant: PlantFile,
     source: Annotated[str, typer.Option(help="The source that the readings are of.")],
+    options: FileOptions,
     period: Annotated[
         str | None, typer.Option(help="Of the averages, such as 1h, 1d, 1mo; else the source's.")
     ] = None,
@@ -35,11 +39,14 @@ def evaluate(
     from plant.times import now
     from rules.events import described
     from service import presenting
+    from service.file_summary import FileSummary
     from service.offline import evaluate_file
 
     loaded, moment = load_plant(plant), now()
     length = loaded.source(source).base.period if period is None else Period.parse(period)
-    found = evaluate_file(loaded, source, file, Series.of(length, rolling, operating_days), moment)
+    series = Series.of(length, rolling, operating_days)
+    found = evaluate_file(loaded, source, file, series, moment, options)
+    typer.echo("\n".join(FileSummary.of(file.name, found.summary).lines()), err=True)
     if not as_json:
         return _print(loaded.source(source), found)
     document = {

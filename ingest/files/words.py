@@ -1,0 +1,62 @@
+"""Comparing the words of a file with ours, however they are typed."""
+
+import re
+import tomllib
+import unicodedata
+from importlib.resources import files
+
+from methods.gas.substances import SUBSTANCES
+from plant.source import Source
+from plant.units import units_like
+
+_WORDS = tomllib.loads(files(__package__).joinpath("words.toml").read_text("utf-8"))
+_LOOK_ALIKES = str.maketrans("авекмнорстухі", "abekmhopctyxi")
+_PUNCTUATION = re.compile(r"[^\w%]|_")
+
+
+def key_of(text: str) -> str:
+    """The same for NOx, nox, "NO x", NOₓ, and NОх typed with Cyrillic letters."""
+    plain = unicodedata.normalize("NFKC", text).casefold().translate(_LOOK_ALIKES)
+    return _PUNCTUATION.sub("", plain)
+
+
+def _meanings(topic: str) -> dict[str, str]:
+    return {key_of(word): meaning for meaning, words in _WORDS[topic].items() for word in words}
+
+
+ABSENT = frozenset(_WORDS["absent"])
+TOTALS = frozenset(map(key_of, _WORDS["totals"]))
+ROLES = _meanings("roles")
+QUALIFIERS = _meanings("qualifiers")
+MONTHS = {word: int(month) for word, month in _meanings("months").items()}
+STATUSES = _meanings("status") | {name: name for name in _WORDS["status"]}
+STATES = _meanings("state") | {name: name for name in _WORDS["state"]}
+NORMAL_UNITS = _meanings("units_at_normal_conditions")
+UNITS = _meanings("units") | NORMAL_UNITS | {key_of(name): name for name in _WORDS["units"]}
+
+
+def is_absent(cell: str) -> bool:
+    return cell.casefold() in ABSENT
+
+
+def unit_like(text: str, own: str) -> str | None:
+    """The unit that `text` spells, if it can be converted to `own`."""
+    key = key_of(text)
+    return next((u for u in units_like(own) if key == key_of(u) or UNITS.get(key) == u), None)
+
+
+def looks_like_unit(text: str) -> bool:
+    return key_of(text) in {*UNITS, "ma", "v", "mv", "ppb", "k"} or bool(
+        re.search(r"%|ppm|g/|/[smhсмч]\b", text, re.IGNORECASE)
+    )
+
+
+def channel_names(source: Source) -> dict[str, str]:
+    """The source's channels by all that they may be called; their own names come first."""
+    names = {}
+    for channel in source.channels:
+        aliases = list(_WORDS["channels"].get(channel.casefold(), ()))
+        if known := SUBSTANCES.get(channel.casefold()):
+            aliases += [known.name, known.name_ru, f"{known.name} {known.label}"]
+        names |= dict.fromkeys(map(key_of, aliases), channel)
+    return names | {key_of(channel): channel for channel in source.channels}
