@@ -3,10 +3,12 @@
 from importlib.util import find_spec
 from pathlib import Path
 
-from fastapi import FastAPI
-from fastapi.responses import FileResponse, Response
+from fastapi import FastAPI, Request
+from fastapi.responses import FileResponse, JSONResponse, Response
 from fastapi.staticfiles import StaticFiles
 from starlette.types import Scope
+
+from service.api.access import COOKIE
 
 STATIC = Path(__file__).with_name("static")
 # A wall screen stays open for months. It must not keep half of an old release after an upgrade.
@@ -26,6 +28,15 @@ def serve_dashboard(app: FastAPI) -> None:
     @app.get("/", include_in_schema=False)
     async def front_page() -> FileResponse:
         return FileResponse(STATIC / "index.html", headers=_REVALIDATE)
+
+    pages = sorted(page.parent.name for page in STATIC.glob("pages/*/page.js"))
+    styles = sorted(sheet.relative_to(STATIC).as_posix() for sheet in STATIC.glob("pages/*/*.css"))
+
+    @app.get("/dashboard.json", include_in_schema=False)
+    async def manifest(request: Request) -> JSONResponse:
+        """A script cannot see the cookie, and without one need not ask who is logged in."""
+        content = {"pages": pages, "styles": styles, "has_cookie": COOKIE in request.cookies}
+        return JSONResponse(content, headers={"Cache-Control": "no-store"})
 
     app.mount("/static/uplot", _Files(directory=_chart_library()))
     app.mount("/static", _Files(directory=STATIC))

@@ -1,0 +1,77 @@
+// Numbers, units and the plant file's names, in the reader's language.
+
+import { state } from "./state.js";
+import { t, textOr } from "./texts.js";
+import { locale, periodName } from "./time.js";
+
+export const NOTHING = "—";
+const MOST_DIGITS = 12;
+const formats = new Map();
+
+function written(value, digits, padded) {
+  const key = `${locale()} ${digits} ${padded}`;
+  if (!formats.has(key)) {
+    const least = padded ? digits : 1;
+    const options = { minimumSignificantDigits: least, maximumSignificantDigits: digits };
+    formats.set(key, new Intl.NumberFormat(locale(), options));
+  }
+  return formats.get(key).format(value).replace("-", "−");
+}
+
+/** A measured value to three digits, or to as many as keep it on its own side of the bounds. */
+export function number(value, { max = null, min = null } = {}) {
+  if (value === null || value === undefined) return NOTHING;
+  if (value === 0) return "0";
+  const sides = (x) => [max, min].map((bound) => Math.sign(x - (bound ?? -Infinity))).join();
+  let digits = Math.max(3, Math.floor(Math.log10(Math.abs(value))) + 1);
+  const misleads = () => sides(Number(value.toPrecision(digits))) !== sides(value);
+  while (digits < MOST_DIGITS && misleads()) digits += 1;
+  return written(value, Math.min(digits, MOST_DIGITS), digits < MOST_DIGITS);
+}
+
+/** A stated value, such as a limit. */
+export function exact(value) {
+  return written(value, 9, false);
+}
+
+/** Rounded down, so that 100 % means all. */
+export function percent(share) {
+  return share === null ? NOTHING : `${exact(Math.floor(share * 1000 + 1e-6) / 10)}\u00a0%`;
+}
+
+export function unitName(unit) {
+  return textOr(`unit.${unit}`, unit.replace("3", "³").replace("deg", "°").replace(/^1$/, ""));
+}
+
+export function quantity(value, unit, bounds) {
+  if (value === null || value === undefined) return NOTHING;
+  return `${number(value, bounds)}\u00a0${unitName(unit)}`.trim();
+}
+
+export function boundsText({ max, min }) {
+  if (min === null) return exact(max);
+  return max === null ? `≥\u00a0${exact(min)}` : `${exact(min)}–${exact(max)}`;
+}
+
+/** Of a pollutant or a channel. */
+export function substanceName(sourceId, name) {
+  const label = state.sources.get(sourceId)?.pollutants[name]?.label ?? name;
+  const subscript = (digit) => "₀₁₂₃₄₅₆₇₈₉"[digit];
+  const own =
+    label === name ? name.replaceAll("_", " ") : label.replace(/(?<=[A-Z])\d(?![\d.])/g, subscript);
+  return textOr(`substance.${name}`, own);
+}
+
+export function measureName(measure) {
+  return textOr(`measure.${measure}`, measure.replaceAll("_", " "));
+}
+
+/** From a series' key, such as "20min" or "1h rolling". */
+export function seriesName(key) {
+  const [period, manner] = key.split(" ");
+  return manner ? t(`series.${manner}`, { period: periodName(period) }) : periodName(period);
+}
+
+export function seriesOf(limit) {
+  return limit.period + (limit.operating_days ? " operating" : limit.rolling ? " rolling" : "");
+}

@@ -1,0 +1,24 @@
+// Language and theme. They belong to the screen, so they are kept in the browser.
+
+const prefersDark = matchMedia("(prefers-color-scheme: dark)");
+
+export function language() {
+  const wanted = [localStorage.getItem("language"), ...navigator.languages];
+  return wanted.map((tag) => tag?.slice(0, 2)).find((code) => ["en", "ru"].includes(code)) ?? "en";
+}
+
+export function theme() {
+  return localStorage.getItem("theme") ?? (prefersDark.matches ? "dark" : "light");
+}
+
+export function prefer(name, value) {
+  localStorage.setItem(name, value);
+  applyPreferences();
+}
+
+export function applyPreferences() {
+  document.documentElement.lang = language();
+  document.documentElement.dataset.theme = theme();
+}
+
+prefersDark.addEventListener("change", applyPreferences);

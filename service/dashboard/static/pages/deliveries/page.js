@@ -1,0 +1,72 @@
+// Alerts that have not reached their destination.
+
+import { get, send } from "../../core/api.js";
+import { h } from "../../core/dom.js";
+import { t, textOr } from "../../core/texts.js";
+import { formatTime } from "../../core/time.js";
+import { actionButton, attempt } from "../../parts/dialog.js";
+import { segments } from "../../parts/fields.js";
+import { pagedTable, sourceColumn, timeColumn, withNote } from "../../parts/table.js";
+
+export const route = /^\/deliveries$/;
+export const tabs = [
+  { path: "/deliveries", text: "deliveries.title", order: 80, role: "operator" },
+];
+
+const stateOf = (view) => (view.query.state === "pending" ? "pending" : "refused");
+
+export function lastsMs() {
+  return 5000;
+}
+
+export function load(view) {
+  return get("deliveries", { state: stateOf(view), cursor: view.query.cursor, limit: 50 });
+}
+
+export function render(view, page) {
+  const state = stateOf(view);
+  const replay = ({ id }) =>
+    actionButton(t("deliveries.replay"), () =>
+      attempt(() => send("POST", `deliveries/${id}/replay`, {})),
+    );
+  const columns = [
+    timeColumn(t("column.time"), "time"),
+    [t("deliveries.destination"), (delivery) => delivery.destination, "name"],
+    [t("deliveries.event"), eventName],
+    sourceColumn(),
+    [t("deliveries.error"), (delivery) => withNote(delivery.error, attempts(delivery)), "wide"],
+    [null, (delivery) => delivery.state === "refused" && replay(delivery), "buttons"],
+  ];
+  const choices = ["refused", "pending"].map((each) => [
+    t(`deliveries.${each}`),
+    { state: each },
+    each === state,
+  ]);
+  return h(
+    "div",
+    { class: "stack" },
+    h(
+      "header",
+      { class: "title" },
+      h(
+        "div",
+        {},
+        h("h1", {}, t("deliveries.title")),
+        h("p", { class: "faint" }, t(`deliveries.${state}_are`)),
+      ),
+      segments(t("column.state"), choices),
+    ),
+    pagedTable(view, columns, page, t(`deliveries.no_${state}`)),
+  );
+}
+
+function eventName({ type }) {
+  const [, kind, happening] = type.split(".");
+  return withNote(textOr(`kind.${kind}`, kind), textOr(`deliveries.${happening}`, happening));
+}
+
+function attempts({ state, attempts: n, next_attempt: next }) {
+  const made = t("deliveries.attempts", { n });
+  if (state !== "pending" || !next) return made;
+  return `${made} · ${t("deliveries.next", { time: formatTime(next, "second") })}`;
+}

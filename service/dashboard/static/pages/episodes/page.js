@@ -1,0 +1,93 @@
+// The lists of exceedances and of alarms, and the shelves in force.
+
+import { getAll, send } from "../../core/api.js";
+import { h } from "../../core/dom.js";
+import { substanceName } from "../../core/format.js";
+import { actsAs, state } from "../../core/state.js";
+import { t } from "../../core/texts.js";
+import { actionButton, attempt } from "../../parts/dialog.js";
+import { episodeColumns } from "../../parts/episode-columns.js";
+import { filter, rangeFilters, sourceFilter } from "../../parts/fields.js";
+import {
+  listPage,
+  pagedTable,
+  sourceColumn,
+  table,
+  timeColumn,
+  withNote,
+} from "../../parts/table.js";
+
+const ALARM_KINDS = ["limit", "warning", "forecast", "no_data", "qa"];
+
+export const route = /^\/(exceedances|alarms)$/;
+export const tabs = [
+  { path: "/exceedances", text: "episodes.exceedances", order: 20 },
+  { path: "/alarms", text: "episodes.alarms", order: 30 },
+];
+
+export async function load(view) {
+  const { source, pollutant, state, acknowledged, kind } = view.query;
+  const [page, shelves] = await Promise.all([
+    listPage(view.parts[0], view, { pollutant, state, acknowledged, kind }),
+    getAll("shelves", { source }),
+  ]);
+  return { page, shelves };
+}
+
+export function render(view, data) {
+  const [list] = view.parts;
+  const isFiltered = Object.keys(view.query).length > 0;
+  const empty = t(isFiltered ? "list.no_match" : `episodes.no_${list}`);
+  return h(
+    "div",
+    { class: "stack" },
+    h(
+      "header",
+      { class: "title" },
+      h(
+        "div",
+        {},
+        h("h1", {}, t(`episodes.${list}`)),
+        h("p", { class: "faint" }, t(`episodes.${list}_are`)),
+      ),
+    ),
+    filters(view, list === "alarms"),
+    data?.shelves.length > 0 && shelvesPanel(data.shelves),
+    pagedTable(view, episodeColumns({ kind: list === "alarms" }), data?.page, empty),
+  );
+}
+
+function filters(view, hasKinds) {
+  const named = (prefix, names) => names.map((name) => [name, t(`${prefix}.${name}`)]);
+  const pollutants = [...state.sources.values()].flatMap(({ id, pollutants }) =>
+    Object.keys(pollutants).map((name) => [name, substanceName(id, name)]),
+  );
+  return h(
+    "div",
+    { class: "filters" },
+    sourceFilter(view),
+    filter(view, "pollutant", t("column.pollutant"), [...new Map(pollutants)]),
+    hasKinds && filter(view, "kind", t("column.kind"), named("kind", ALARM_KINDS)),
+    filter(view, "state", t("column.state"), named("episode", ["open", "ended", "withdrawn"])),
+    filter(view, "acknowledged", t("episodes.acknowledged"), named("episodes", ["false", "true"])),
+    rangeFilters(view),
+  );
+}
+
+function shelvesPanel(shelves) {
+  const remove = ({ id }) =>
+    actionButton(t("episodes.unshelve"), () => attempt(() => send("DELETE", `shelves/${id}`)));
+  const columns = [
+    sourceColumn(),
+    [t("column.kind"), ({ kind, limit }) => withNote(t(`kind.${kind}`), limit)],
+    timeColumn(t("episodes.until"), "until"),
+    [t("column.reason"), ({ reason, by }) => withNote(reason, by), "wide"],
+    actsAs("operator") && [null, remove, "buttons"],
+  ];
+  return h(
+    "section",
+    { key: "shelves", class: "panel" },
+    h("header", {}, h("h2", {}, t("episodes.shelves"))),
+    table(columns, shelves),
+  );
+}

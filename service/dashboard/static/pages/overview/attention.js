@@ -1,0 +1,90 @@
+// The overview's lists: what stands now, and the exceedances that ended last.
+
+import { link } from "../../core/address.js";
+import { isQuiet, situations } from "../../core/attention.js";
+import { h } from "../../core/dom.js";
+import { now, sourceName, state } from "../../core/state.js";
+import { t } from "../../core/texts.js";
+import { duration, SECOND, when } from "../../core/time.js";
+import * as episodes from "../../parts/episodes.js";
+import { kindBadge } from "../../parts/marks.js";
+
+export function attentionPanel() {
+  const groups = situations();
+  const calm = t(state.lostSince ? "overview.unknown" : "overview.nothing_open");
+  return h(
+    "section",
+    { key: "attention", class: "panel attention" },
+    h("header", {}, h("h2", {}, t("overview.open"))),
+    groups.length
+      ? h("ul", { tabindex: 0 }, groups.map(openItem))
+      : h("p", { class: "empty" }, calm),
+  );
+}
+
+export function endedPanel() {
+  const { ended } = state.attention;
+  return h(
+    "section",
+    { key: "ended", class: "panel ended" },
+    h(
+      "header",
+      {},
+      h("h2", {}, t("overview.ended")),
+      h("a", { href: link("/exceedances") }, t("overview.see_all")),
+    ),
+    ended.length
+      ? h("ul", {}, ended.map(endedItem))
+      : h("p", { class: "empty" }, t("overview.nothing_ended")),
+  );
+}
+
+function openItem(group) {
+  const [lead] = group;
+  const since = t("overview.since", {
+    time: when(lead.start),
+    length: duration(now() - Date.parse(lead.start)),
+  });
+  const acknowledge = episodes.acknowledgeButton(group);
+  const isWaiting = group.some((each) => !each.acknowledged);
+  return h(
+    "li",
+    { key: lead.id },
+    h("div", { class: "apart" }, kindBadge(lead.kind, !isQuiet(lead)), h("small", {}, since)),
+    description(lead),
+    h(
+      "div",
+      { key: "actions", class: "actions" },
+      acknowledge,
+      lead.kind === "exceedance" ? episodes.noteButton(lead) : episodes.shelveButton(lead),
+      !isWaiting && h("small", { key: "acknowledged" }, episodes.acknowledgement(lead)),
+      lead.shelved_until && h("small", { key: "shelved" }, episodes.shelving(lead)),
+    ),
+  );
+}
+
+function endedItem(episode) {
+  const span = `${when(episode.start)} · ${duration(episode.duration_s * SECOND)}`;
+  return h(
+    "li",
+    { key: episode.id },
+    description(episode),
+    h(
+      "div",
+      { key: "foot", class: "apart" },
+      h("small", {}, span),
+      episodes.acknowledgeButton([episode]) ??
+        h("small", {}, episode.acknowledged?.by && `✓ ${episode.acknowledged.by}`),
+    ),
+  );
+}
+
+function description(episode) {
+  return h(
+    "a",
+    { class: "description", href: episodes.trendLink(episode) },
+    h("strong", {}, sourceName(episode.source)),
+    h("span", {}, episodes.subjectOf(episode)),
+    h("span", {}, episodes.findingOf(episode)),
+  );
+}

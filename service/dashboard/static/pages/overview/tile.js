@@ -1,0 +1,48 @@
+// A source in brief, for a plant with many.
+
+import { sourceLink } from "../../core/address.js";
+import { h } from "../../core/dom.js";
+import { boundsText, number, substanceName, unitName } from "../../core/format.js";
+import { t } from "../../core/texts.js";
+import { bar } from "../../parts/bar.js";
+import { gaugesOf } from "../../parts/gauges.js";
+import { caption } from "../../parts/limit-table.js";
+import { mark } from "../../parts/marks.js";
+import { age, conditions } from "../../parts/presence.js";
+
+export function sourceTile(source, tile, severity) {
+  const gauges = gaugesOf(source, tile);
+  const limited = gauges.filter((gauge) => gauge.limit);
+  const unusual = conditions(tile);
+  return h(
+    "a",
+    { key: source.id, class: ["panel", "tile", severity], href: sourceLink(source.id) },
+    h(
+      "header",
+      {},
+      severity && [mark(severity), h("span", { class: "unseen" }, t(`severity.${severity}`))],
+      h("h2", { title: source.name }, source.name),
+      age(tile),
+    ),
+    h(
+      "div",
+      { class: "gauges" },
+      (limited.length ? limited : gauges).map((gauge) => line(source, gauge)),
+    ),
+    unusual.length > 0 && h("div", { key: "unusual", class: "presence" }, unusual),
+  );
+}
+
+function line(source, gauge) {
+  const limit =
+    gauge.limit && `${t("gauge.limit")} ${boundsText(gauge.limit)} ${unitName(gauge.unit)}`;
+  const title = [caption(source, gauge), limit].filter(Boolean).join(" · ");
+  return h(
+    "div",
+    { key: gauge.key, class: gauge.severity, title },
+    h("span", {}, substanceName(source.id, gauge.pollutant)),
+    gauge.limit ? bar(gauge) : h("i"),
+    h("b", {}, number(gauge.value, gauge.limit)),
+    h("small", {}, unitName(gauge.unit)),
+  );
+}

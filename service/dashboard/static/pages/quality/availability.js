@@ -1,0 +1,52 @@
+// The share of valid periods: by day, this month and this year.
+
+import { getAll } from "../../core/api.js";
+import { h, svg } from "../../core/dom.js";
+import { percent, substanceName } from "../../core/format.js";
+import { t } from "../../core/texts.js";
+import { formatTime } from "../../core/time.js";
+import { sourceFilter } from "../../parts/fields.js";
+import { sourceColumn, table } from "../../parts/table.js";
+
+const CELL = 10;
+const HEIGHT = 20;
+
+export function load(view) {
+  return getAll("availability", { source: view.query.source });
+}
+
+export function render(view, items) {
+  const columns = [
+    sourceColumn(),
+    [t("column.pollutant"), ({ source, pollutant }) => substanceName(source, pollutant)],
+    [t("quality.last_days"), days, "wide"],
+    [t("quality.today"), (item) => percent(item.days.at(-1).availability), "number"],
+    [t("quality.month"), (item) => percent(item.month), "number"],
+    [t("quality.year"), (item) => percent(item.year), "number"],
+  ];
+  const entry = (style) =>
+    h("span", {}, h("i", { class: `key-${style}` }), t(`quality.day_${style}`));
+  return [
+    h("div", { class: "filters" }, sourceFilter(view)),
+    h("section", { class: "panel availability" }, table(columns, items, t("list.no_match"))),
+    h("p", { class: "legend" }, ["valid", "lost", "none"].map(entry)),
+  ];
+}
+
+/** Each day is a column, filled to its share. */
+function days(item) {
+  const column = ({ start, availability }, index) => {
+    const part = (style, height) =>
+      svg("rect", { class: style, x: index * CELL, width: CELL - 2, y: HEIGHT - height, height });
+    return svg(
+      "g",
+      {},
+      svg("title", {}, `${formatTime(start, "date")}: ${percent(availability)}`),
+      availability === null
+        ? part("none", HEIGHT)
+        : [part("lost", HEIGHT), part("valid", HEIGHT * availability)],
+    );
+  };
+  const viewBox = `0 0 ${item.days.length * CELL} ${HEIGHT}`;
+  return svg("svg", { class: "days", viewBox, preserveAspectRatio: "none" }, item.days.map(column));
+}

@@ -1,0 +1,53 @@
+// Rejects, conflicts and the audit trail.
+
+import { h } from "../../core/dom.js";
+import { substanceName } from "../../core/format.js";
+import { t, textOr } from "../../core/texts.js";
+import { rangeFilters, sourceFilter } from "../../parts/fields.js";
+import { listPage, pagedTable, sourceColumn, timeColumn } from "../../parts/table.js";
+
+function list(name, columns) {
+  return {
+    load: (view) => listPage(name, view),
+    render(view, page) {
+      const isFiltered = view.query.source || view.query.from || view.query.to;
+      return [
+        h("div", { class: "filters" }, sourceFilter(view), rangeFilters(view)),
+        pagedTable(view, columns(), page, t(isFiltered ? "list.no_match" : `quality.no_${name}`)),
+      ];
+    },
+  };
+}
+
+function unfolding(summary, text) {
+  return h("details", {}, h("summary", {}, summary), h("pre", {}, text));
+}
+
+export const rejects = list("rejects", () => [
+  timeColumn(t("quality.received"), "received"),
+  sourceColumn(),
+  [t("quality.topic"), ({ topic }) => h("code", {}, topic)],
+  [t("column.reason"), ({ reason, payload }) => unfolding(reason, payload), "wide"],
+]);
+
+export const conflicts = list("conflicts", () => [
+  timeColumn(t("column.time"), "time"),
+  sourceColumn(),
+  [t("column.channel"), ({ source, channel }) => substanceName(source, channel)],
+  [t("quality.standing"), ({ standing }) => standing, "number"],
+  [t("quality.offered"), ({ offered }) => offered, "number"],
+  timeColumn(t("quality.received"), "received"),
+]);
+
+export const audit = list("audit", () => [
+  timeColumn(t("column.time"), "time"),
+  [t("quality.actor"), ({ actor }) => actor],
+  [t("quality.action"), ({ action }) => textOr(`audit.${action}`, action)],
+  sourceColumn(),
+  [
+    t("column.reason"),
+    ({ reason, detail }) =>
+      unfolding(reason || t("quality.detail"), JSON.stringify(detail, null, 2)),
+    "wide",
+  ],
+]);

@@ -1,0 +1,106 @@
+// The analysers' tests, and the control charts of their zero and span checks.
+
+import { apiAddress, getAll } from "../../core/api.js";
+import { h } from "../../core/dom.js";
+import { substanceName, unitName } from "../../core/format.js";
+import { now } from "../../core/state.js";
+import { t, textOr } from "../../core/texts.js";
+import { formatTime, lengthOf, rfc3339, when } from "../../core/time.js";
+import { badge } from "../../parts/marks.js";
+import { table, timeColumn, withNote } from "../../parts/table.js";
+import { controlChart } from "./control-chart.js";
+import { chosenSource, sourceChoice } from "./one-source.js";
+
+const CHECK = /^(?:(zero|span)_)?check_(\d+)_(\w+)$/;
+const TWO_SIDED = ["deviation", "average"];
+const MOST_CHECKS = 60;
+
+export async function load(view) {
+  const path = `sources/${encodeURIComponent(chosenSource(view))}/qa`;
+  const from = rfc3339(now() - lengthOf("5y")); // as long as a calibration can stand
+  const tests = await getAll(path, { from });
+  return { tests: tests.toReversed(), charts: chartsOf(tests.filter((test) => !test.withdrawal)) };
+}
+
+/** A QAL3 record holds its whole series, so the last one stands. Drift checks add up. */
+function chartsOf(tests) {
+  const last = (test) =>
+    tests.findLast((each) => each.method === "qal3" && each.channel === test.channel);
+  const checks = tests
+    .filter((test) => test.method === "drift" || test === last(test))
+    .flatMap(({ source, channel, method, results }) =>
+      Object.entries(results).flatMap(([name, result]) => {
+        const [, point, number, statistic] = CHECK.exec(name) ?? [];
+        if (!statistic || result.limit === null) return [];
+        const time = results[`check_${number}_time`]?.value;
+        return { ...result, source, channel, method, point, statistic, number, time };
+      }),
+    );
+  const chartOf = (check) =>
+    [check.channel, check.method, check.point, check.statistic, check.unit].join();
+  return [...Map.groupBy(checks, chartOf).values()].map((own) => {
+    const distinct = new Map(
+      own.map((check) => [Date.parse(check.time) || Number(check.number), check]),
+    );
+    return [...distinct]
+      .sort(([a], [b]) => a - b)
+      .map(([, check]) => check)
+      .slice(-MOST_CHECKS);
+  });
+}
+
+export function render(view, data) {
+  const protocol = ({ source, id }) => {
+    const query = { format: "html", lang: document.documentElement.lang };
+    return h(
+      "a",
+      { class: "button small", href: apiAddress(`sources/${source}/qa/${id}`, query) },
+      t("qa.protocol"),
+    );
+  };
+  const columns = [
+    timeColumn(t("column.time"), "time"),
+    [t("column.channel"), ({ source, channel }) => substanceName(source, channel)],
+    [t("qa.test"), ({ method }) => textOr(`qa.method_${method}`, method)],
+    [t("qa.verdict"), verdict],
+    [t("quality.actor"), ({ actor, recorded }) => withNote(actor, when(recorded)), "wide"],
+    [null, protocol, "buttons"],
+  ];
+  return [
+    h("div", { class: "filters" }, sourceChoice(view)),
+    data?.charts.length > 0 &&
+      h("div", { key: "charts", class: "control-charts" }, data.charts.map(figure)),
+    h("section", { class: "panel" }, table(columns, data?.tests, t("qa.none"))),
+  ];
+}
+
+function verdict({ passed, withdrawal }) {
+  if (withdrawal) return withNote(badge(null, t("qa.withdrawn")), withdrawal.reason);
+  return passed === null
+    ? null
+    : badge(!passed && "warning", t(passed ? "qa.passed" : "qa.failed"));
+}
+
+function figure(checks) {
+  const [{ source, channel, point, statistic, unit }] = checks;
+  const named = (name) => name && textOr(`qa.${name}`, name.replaceAll("_", " "));
+  const title = [substanceName(source, channel), named(point), named(statistic)]
+    .filter(Boolean)
+    .join(" · ");
+  const label = ({ time, number }) =>
+    time ? formatTime(time, "day") : t("qa.check", { n: number });
+  const failures = checks.filter((check) => check.passed === false).length;
+  return h(
+    "figure",
+    { key: title, class: "panel" },
+    h(
+      "figcaption",
+      {},
+      h("h3", {}, title),
+      h("span", { class: "unit" }, unitName(unit)),
+      failures > 0 &&
+        h("span", { class: "push" }, badge("warning", t("qa.outside", { n: failures }))),
+    ),
+    controlChart(checks, label, TWO_SIDED.includes(statistic), title),
+  );
+}

@@ -1,0 +1,182 @@
+// One source: its gauges, a pollutant's trends, its exceedances and its channels.
+
+import { change } from "../../core/address.js";
+import { get } from "../../core/api.js";
+import { h } from "../../core/dom.js";
+import * as format from "../../core/format.js";
+import { now, state } from "../../core/state.js";
+import { t, textOr } from "../../core/texts.js";
+import { duration, periodName, rfc3339, SECOND } from "../../core/time.js";
+import { markRangeButton } from "../../parts/decisions.js";
+import { episodeColumns } from "../../parts/episode-columns.js";
+import { filter, segments } from "../../parts/fields.js";
+import { limitTable } from "../../parts/limit-table.js";
+import { badge } from "../../parts/marks.js";
+import { presence } from "../../parts/presence.js";
+import { table } from "../../parts/table.js";
+import { rangeControls, rangeOf } from "./range.js";
+import { subjectsOf, trendFigure } from "./trends.js";
+
+const LISTED = 20;
+
+export const route = /^\/sources\/([^/]+)$/;
+
+export function source(view) {
+  return view.parts[0];
+}
+
+/** About as long as the chart takes to move by half a pixel. */
+export function lastsMs(view) {
+  const { start, end } = rangeOf(view);
+  return Math.max((end - start) / 2000, 3 * SECOND);
+}
+
+function pollutantOf(view, described) {
+  return view.query.pollutant ?? Object.keys(described.pollutants)[0];
+}
+
+export async function load(view) {
+  const id = source(view);
+  const described = state.sources.get(id) ?? (await get(`sources/${id}`));
+  const { start, end } = rangeOf(view);
+  const shared = {
+    pollutant: pollutantOf(view, described),
+    from: rfc3339(start),
+    to: rfc3339(end),
+  };
+  const points = Math.min(Math.max(innerWidth - 100, 200), 2000);
+  const subjects = subjectsOf(described, shared.pollutant, view.query.measure, end - start);
+  const [exceedances, ...trends] = await Promise.all([
+    get("exceedances", { ...shared, source: id, order: "desc", limit: LISTED }),
+    ...subjects.map((subject, index) =>
+      get(`sources/${id}/trend`, {
+        ...shared,
+        ...subject,
+        points,
+        raw: index ? null : view.query.raw,
+      }),
+    ),
+  ]);
+  return { exceedances, trends };
+}
+
+export function render(view, data) {
+  const [described, tile] = [state.sources, state.tiles].map((each) => each.get(source(view)));
+  if (!described) return null;
+  return h(
+    "div",
+    { class: "stack" },
+    h(
+      "header",
+      { class: "title" },
+      h("div", {}, h("h1", {}, described.name), h("p", { class: "faint" }, basis(described))),
+      tile ? presence(tile) : badge(null, t("source.retired")),
+    ),
+    tile && h("section", { key: "gauges", class: "panel source" }, limitTable(described, tile)),
+    trendsPanel(view, described, data),
+    h(
+      "section",
+      { key: "exceedances", class: "panel" },
+      h(
+        "header",
+        {},
+        h("h2", {}, t("source.exceedances")),
+        data?.exceedances.next && h("small", {}, t("source.newest", { n: LISTED })),
+      ),
+      table(episodeColumns({ source: false }), data?.exceedances.items, t("source.no_exceedances")),
+    ),
+    tile && channelsPanel(described, tile),
+  );
+}
+
+function basis({ id, kind, period, reference_o2: o2 }) {
+  const parts = [
+    id,
+    textOr(`source.kind.${kind}`, kind),
+    t("source.period", { period: periodName(period) }),
+    o2 !== null && t("source.reference_o2", { o2: format.exact(o2) }),
+  ];
+  return parts.filter(Boolean).join(" · ");
+}
+
+function trendsPanel(view, described, data) {
+  const pollutant = pollutantOf(view, described);
+  const name = (each) => format.substanceName(described.id, each);
+  const measures = Object.keys(described.pollutants[pollutant]?.measures ?? {});
+  const channels = Object.entries(described.channels).filter(
+    ([, channel]) => channel.constant === null,
+  );
+  const zoom = (from, to) =>
+    change({
+      last: null,
+      from: rfc3339(Math.floor(from / SECOND) * SECOND),
+      to: rfc3339(Math.ceil(to / SECOND) * SECOND),
+    });
+  return h(
+    "section",
+    { key: "trends", class: "panel trends" },
+    h(
+      "div",
+      { class: "toolbar" },
+      segments(
+        t("column.pollutant"),
+        Object.keys(described.pollutants).map((each) => [
+          name(each),
+          {
+            pollutant: each,
+            measure: null,
+            raw: view.query.raw && each in described.channels ? each : null,
+          },
+          each === pollutant,
+        ]),
+      ),
+      measures.length > 1 &&
+        filter(
+          view,
+          "measure",
+          t("source.measure"),
+          measures.map((each) => [each, format.measureName(each)]),
+          t("source.limited"),
+        ),
+      filter(
+        view,
+        "raw",
+        t("source.raw"),
+        channels.map(([each]) => [each, name(each)]),
+        t("source.no_raw"),
+      ),
+      h("span", { class: "push" }, markRangeButton(described.id, rangeOf(view))),
+    ),
+    rangeControls(view),
+    data ? data.trends.map((trend) => trendFigure(trend, zoom)) : h("div", { class: "waiting" }),
+    view.query.raw &&
+      data &&
+      !data.trends[0].raw &&
+      h("p", { class: "faint" }, t("source.raw_too_long")),
+  );
+}
+
+function channelsPanel(described, tile) {
+  const item = ([name, { value, unit, status, time }]) =>
+    h(
+      "div",
+      { key: name },
+      h("dt", {}, format.substanceName(described.id, name)),
+      h("dd", {}, format.quantity(value, unit)),
+      h(
+        "dd",
+        { class: "presence" },
+        status &&
+          status !== "ok" &&
+          badge(status === "fault" && "unknown", t(`analyser.${status}`)),
+        tile.silent.includes(name) && badge("unknown", t("kind.no_data")),
+        time && t("presence.age", { age: duration(now() - Date.parse(time)) }),
+      ),
+    );
+  return h(
+    "section",
+    { key: "channels", class: "panel" },
+    h("header", {}, h("h2", {}, t("source.channels"))),
+    h("dl", { class: "channels" }, Object.entries(tile.channels).map(item)),
+  );
+}

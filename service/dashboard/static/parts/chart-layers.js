@@ -1,0 +1,79 @@
+// What a chart has besides its lines: shading behind them, and limits across them.
+
+import { SECOND } from "../core/time.js";
+
+const FAINTEST = 0.25; // a minute within a year's chart must still show
+
+function within(plot, paint) {
+  const { ctx, bbox } = plot;
+  ctx.save();
+  ctx.beginPath();
+  ctx.rect(bbox.left, bbox.top, bbox.width, bbox.height);
+  ctx.clip();
+  const x = (time) => {
+    const at = plot.valToPos(time / SECOND, "x", true);
+    return Math.min(Math.max(at, bbox.left), bbox.left + bbox.width);
+  };
+  paint(ctx, x, devicePixelRatio);
+  ctx.restore();
+}
+
+function hatching(ctx, colour, pixel) {
+  const size = Math.round(7 * pixel);
+  const tile = new OffscreenCanvas(size, size).getContext("2d");
+  Object.assign(tile, { strokeStyle: colour, lineWidth: pixel });
+  tile.moveTo(0, size);
+  tile.lineTo(size, 0);
+  tile.stroke();
+  return ctx.createPattern(tile.canvas, "repeat");
+}
+
+/** Besides its colour, an exceedance has a band on top, calibration one below, and invalid a hatch. */
+export function paintShades(plot, shades, colour) {
+  const { top, height } = plot.bbox;
+  within(plot, (ctx, x, pixel) => {
+    const band = 4 * pixel;
+    const looks = {
+      not_reportable: { fill: colour("shade-idle") },
+      invalid: { fill: hatching(ctx, colour("shade-invalid"), pixel) },
+      calibration: {
+        fill: colour("shade-calibration"),
+        edge: [colour("raw"), top + height - band],
+      },
+      exceedance: { fill: colour("shade-exceedance"), edge: [colour("critical"), top] },
+    };
+    for (const [kind, { fill, edge }] of Object.entries(looks)) {
+      for (const { start, end, share } of shades.filter((shade) => shade.kind === kind)) {
+        const [left, width] = [x(start), Math.max(x(end) - x(start), 2 * pixel)];
+        Object.assign(ctx, { fillStyle: fill, globalAlpha: Math.max(share, FAINTEST) });
+        ctx.fillRect(left, top, width, height);
+        if (!edge) continue;
+        Object.assign(ctx, { fillStyle: edge[0], globalAlpha: 1 });
+        ctx.fillRect(left, edge[1], width, band);
+      }
+    }
+  });
+}
+
+export function paintLevels(plot, levels, colour, em, fontFamily) {
+  within(plot, (ctx, x, pixel) => {
+    ctx.font = `${Math.round(em * pixel)}px ${fontFamily}`;
+    Object.assign(ctx, { textAlign: "left", textBaseline: "bottom", lineJoin: "round" });
+    for (const { start, end, value, label, isMinor } of levels) {
+      const y = Math.round(plot.valToPos(value, "y", true));
+      const ink = colour(isMinor ? "faint" : "ink");
+      Object.assign(ctx, { strokeStyle: ink, fillStyle: ink, lineWidth: pixel });
+      ctx.setLineDash((isMinor ? [2, 4] : [7, 4]).map((length) => length * pixel));
+      ctx.beginPath();
+      ctx.moveTo(x(start), y);
+      ctx.lineTo(x(end), y);
+      ctx.stroke();
+      if (!label || ctx.measureText(label).width > x(end) - x(start)) continue;
+      const place = [label, x(start) + 6 * pixel, y - 3 * pixel];
+      Object.assign(ctx, { strokeStyle: colour("panel"), lineWidth: 3 * pixel });
+      ctx.setLineDash([]);
+      ctx.strokeText(...place);
+      ctx.fillText(...place);
+    }
+  });
+}

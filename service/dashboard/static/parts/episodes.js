@@ -1,0 +1,103 @@
+// An exceedance or an alarm in words, and what an operator can do about one.
+
+import { sourceLink } from "../core/address.js";
+import { send } from "../core/api.js";
+import { h } from "../core/dom.js";
+import * as format from "../core/format.js";
+import { actsAs, now, sourceName } from "../core/state.js";
+import { t } from "../core/texts.js";
+import { duration, HOUR, lengthOf, MINUTE, rfc3339, when } from "../core/time.js";
+import { actionButton, ask, attempt } from "./dialog.js";
+import { field, select, textArea } from "./fields.js";
+
+const CATEGORIES = ["process", "control_equipment", "startup_shutdown", "other_known", "unknown"];
+const SHELF_HOURS = [1, 4, 8, 24, 168];
+
+export function subjectOf({ source, pollutant, period, detail }) {
+  const names = pollutant ? [pollutant] : (detail.channels ?? []);
+  const substances = names.map((name) => format.substanceName(source, name)).join(", ");
+  return period ? `${substances} · ${format.seriesName(period)}` : substances;
+}
+
+/** Its peak against its limit, or else what the alarm says of itself. */
+export function findingOf(episode) {
+  const { kind, peak, unit, max, min, detail } = episode;
+  if (peak === null || (max === null && min === null)) return detail.cause ?? null;
+  const values = {
+    value: format.quantity(peak, unit, episode),
+    limit: format.boundsText(episode),
+  };
+  return t(["warning", "forecast"].includes(kind) ? `finding.${kind}` : "finding.peak", values);
+}
+
+/** The trend around it. While it is open, the trend follows the present. */
+export function trendLink({ source, pollutant, period, start, end }) {
+  const margin = Math.max(lengthOf(period?.split(" ")[0]) || 0, 30 * MINUTE);
+  const from = rfc3339(Date.parse(start) - margin);
+  const to = end && rfc3339(Date.parse(end) + margin);
+  return sourceLink(source, { pollutant: period && pollutant, from, to });
+}
+
+export function acknowledgement({ acknowledged }) {
+  return (
+    acknowledged &&
+    t("episode.acknowledged", { by: acknowledged.by, time: when(acknowledged.time) })
+  );
+}
+
+export function shelving({ shelved_until: until }) {
+  return until && t("episode.shelved", { time: when(until) });
+}
+
+export function acknowledgeButton(episodes) {
+  const waiting = episodes.filter((each) => !each.acknowledged && each.state !== "withdrawn");
+  if (!actsAs("operator") || !waiting.length) return null;
+  const acknowledge = ({ id }) => send("POST", `exceedances/${id}/acknowledgement`, {});
+  const onclick = () => attempt(() => Promise.all(waiting.map(acknowledge)));
+  return actionButton(t("episode.acknowledge"), onclick, waiting[0].state === "open");
+}
+
+export function noteButton(episode) {
+  const categories = CATEGORIES.map((category) => [category, t(`category.${category}`)]);
+  const form = () => [
+    summary(episode),
+    field(
+      t("episode.category"),
+      select({ name: "category", required: true, ".value": episode.category ?? "" }, [
+        ["", ""],
+        ...categories,
+      ]),
+    ),
+    field(t("episode.cause"), textArea("cause", episode.cause)),
+    field(t("episode.action"), textArea("action", episode.action)),
+  ];
+  const save = (note) => send("POST", `exceedances/${episode.id}/notes`, note);
+  const onclick = () => ask(t("episode.note_title"), form(), t("dialog.save"), save);
+  return actsAs("operator") && actionButton(t("episode.note"), onclick);
+}
+
+export function shelveButton(episode) {
+  const { source, kind, limit } = episode;
+  if (!actsAs("operator") || kind === "exceedance" || episode.shelved_until) return null;
+  const lengths = SHELF_HOURS.map((hours) => [hours, duration(hours * HOUR)]);
+  const form = () => [
+    summary(episode),
+    h("p", { class: "faint" }, t("episode.shelve_hint")),
+    field(t("episode.shelve_for"), select({ name: "hours" }, lengths)),
+    field(t("column.reason"), textArea("reason", null, true)),
+  ];
+  const shelve = ({ hours, reason }) =>
+    send("POST", "shelves", { source, kind, limit, reason, until: rfc3339(now() + hours * HOUR) });
+  const onclick = () => ask(t("episode.shelve_title"), form(), t("episode.shelve"), shelve);
+  return actionButton(t("episode.shelve"), onclick);
+}
+
+function summary(episode) {
+  const parts = [
+    t(`kind.${episode.kind}`),
+    sourceName(episode.source),
+    subjectOf(episode),
+    when(episode.start),
+  ];
+  return h("p", {}, parts.filter(Boolean).join(" · "));
+}

@@ -1,0 +1,37 @@
+// A small trend with its limit. Each point spans its lowest to its highest value.
+
+import { svg } from "../core/dom.js";
+
+const WIDTH = 120;
+const HEIGHT = 32;
+const MARGIN = 2;
+
+export function spark({ spark: drawn, limit }) {
+  if (!drawn?.points.length) return null;
+  const bounds = [limit?.max, limit?.min].filter((bound) => (bound ?? null) !== null);
+  const values = [...bounds, ...drawn.points.flatMap((point) => point.slice(2))];
+  const floor = (limit?.min ?? null) === null ? [0] : [];
+  const [bottom, top] = [Math.min(...values, ...floor), Math.max(...values)];
+  const x = (seconds) => Math.max((seconds / drawn.span_s) * WIDTH, 0).toFixed(1);
+  const y = (value) =>
+    (HEIGHT - MARGIN - ((value - bottom) / (top - bottom || 1)) * (HEIGHT - 2 * MARGIN)).toFixed(1);
+  const touch = (one, next) => one && next && next[0] - one[1] < 0.01;
+  const path = drawn.points.map((point, index, all) => {
+    const [from, to, low, high] = point;
+    const middle = x((from + to) / 2);
+    const start = touch(all[index - 1], point) ? "" : `M${x(from)} ${y(low)}`;
+    const end = touch(point, all[index + 1]) ? "" : `L${x(to)} ${y(high)}`;
+    return `${start}L${middle} ${y(low)}L${middle} ${y(high)}${end}`;
+  });
+  return svg(
+    "svg",
+    {
+      class: "spark",
+      viewBox: `0 0 ${WIDTH} ${HEIGHT}`,
+      preserveAspectRatio: "none",
+      "aria-hidden": "true",
+    },
+    bounds.map((bound) => svg("path", { class: "bound", d: `M0 ${y(bound)}H${WIDTH}` })),
+    svg("path", { class: "line", d: path.join("") }),
+  );
+}

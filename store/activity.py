@@ -1,0 +1,18 @@
+"""What a screen needs to know of all sources at once, to tell whether anything has changed."""
+
+from collections import defaultdict
+
+from store.database import Connection, Row
+
+
+async def open_episodes(connection: Connection) -> dict[int, list[Row]]:
+    """By source id, the id, kind and revision of each."""
+    query = "SELECT source_id, id, kind, revision FROM episodes WHERE state = 'open' ORDER BY id"
+    by_source: dict[int, list[Row]] = defaultdict(list)
+    for row in await connection.fetch(query):
+        by_source[row["source_id"]].append(row)
+    return by_source
+
+
+async def last_audit_entry(connection: Connection) -> int:
+    return int(await connection.fetchval("SELECT coalesce(max(id), 0) FROM audit"))
