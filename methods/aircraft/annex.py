@@ -1,9 +1,8 @@
 """What every part of the Annex shares: its name, its constants and its tables."""
 
-import functools
-import tomllib
-from importlib import resources
 from typing import Any
+
+from methods.data_files import read_toml
 
 ANNEX = "ICAO Annex 16 vol. II"
 ZERO_CELSIUS_K = 273.15
@@ -20,7 +19,5 @@ POLLUTANT_G_MOL = {"nox": 46.008, "co": 28.011, "hc": 16.043}
 GASES = tuple(POLLUTANT_G_MOL)
 
 
-@functools.cache
 def tables(name: str) -> dict[str, Any]:
-    source = resources.files("methods.aircraft").joinpath("tables", f"{name}.toml")
-    return tomllib.loads(source.read_text(encoding="utf-8"))
+    return read_toml("methods.aircraft", f"tables/{name}.toml")

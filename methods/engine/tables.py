@@ -1,16 +1,17 @@
 """The standard's tables, and the names by which they are looked up."""
 
-import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib import resources
 from typing import Literal
+
+from methods.data_files import read_toml
 
 GOST = "GOST R 51249-99"
 
 Pollutant = Literal["nox", "co", "hc"]
 Basis = Literal["dry", "wet"]
 Use = Literal["marine", "locomotive", "industrial"]
+Boost = Literal["none", "supercharger", "combined", "turbocharger"]
 Tier = Literal["I", "II", "III"]
 Fuel = Literal[
     "diesel", "motor-fuel", "mazut", "natural-gas", "propane-butane", "methanol", "ethanol"
@@ -39,8 +40,7 @@ class Cycle:
     confirmed: bool = True
 
 
-_TEXT = resources.files("methods.engine").joinpath("tables.toml").read_text(encoding="utf-8")
-_TABLES = {name: table["values"] for name, table in tomllib.loads(_TEXT).items()}
+_TABLES = {name: t["values"] for name, t in read_toml("methods.engine", "tables.toml").items()}
 
 MOLAR_MASS_KG_KMOL: dict[str, float] = _TABLES["molar_mass_kg_kmol"]
 LIMITS_G_KWH: dict[str, dict[str, dict[str, float]]] = _TABLES["limits_g_kwh"]

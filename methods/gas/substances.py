@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from methods.data_files import read_csv
+
 
 @dataclass(frozen=True, slots=True)
 class Substance:
@@ -12,6 +14,10 @@ class Substance:
     molar_mass_g_mol: float | None = None
 
 
+VAPOURS = {
+    row["substance"]: Substance(row["name"], row["name"], row["name_ru"], row["code"])
+    for row in read_csv("methods.gas", "vapours.csv")
+}
 SUBSTANCES = {
     "nox": Substance("NOx", "nitrogen oxides as NO2", "оксиды азота (как NO2)", "", 46.0055),
     "no2": Substance("NO2", "nitrogen dioxide", "азота диоксид", "0301", 46.0055),
@@ -32,7 +38,9 @@ SUBSTANCES = {
     "soot": Substance("Soot", "soot", "сажа", "0328"),
     "vanadium": Substance("V", "fuel-oil ash as vanadium", "мазутная зола (как ванадий)", "2904"),
     "bap": Substance("BaP", "benzo(a)pyrene", "бенз(а)пирен", "0703"),
-}
+    # No pollutant: it carries the measures that show whether a probe's gas is representative.
+    "sample": Substance("Sample", "sampled gas", "проба газа"),
+} | VAPOURS
 
 
 def label_of(pollutant: str) -> str:

@@ -1,11 +1,10 @@
 """The standard's constants and tables."""
 
-import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib import resources
 from typing import Any, Literal
 
+from methods.data_files import read_toml
 from methods.steps import warn
 
 ISO = "GOST R ISO 13271-2016"
@@ -45,8 +44,7 @@ class Fraction:
         return self.cut_off_um * 1e-6
 
 
-_FILE = resources.files("methods.impactor") / "tables.toml"
-_TABLES = tomllib.loads(_FILE.read_text(encoding="utf-8"))
+_TABLES = read_toml("methods.impactor", "tables.toml")
 
 COMPONENTS = {gas: Component(**row) for gas, row in _TABLES["gases"]["values"].items()}
 FRACTIONS = {name: Fraction(**row) for name, row in _TABLES["fractions"]["values"].items()}

@@ -2,16 +2,14 @@
 
 import re
 
-from methods.gas import substances as flue_gas
-from methods.gas.substances import Substance
+from methods.gas import substances as known
 from methods.problems import InputError, unknown
 from methods.steps import formula
-from methods.tank.tables import ATOMIC_MASSES, GUIDELINES, PROPERTIES, read
+from methods.tank.tables import ATOMIC_MASSES, GUIDELINES, PROPERTIES
 
-SUBSTANCES = {
-    row["substance"]: Substance(row["name"], row["name"], row["name_ru"], row["code"])
-    for row in read("substances")
-} | {name: flue_gas.SUBSTANCES[name] for name in ("h2s", "so2", "nh3", "hcl", "ch4", "hc")}
+SUBSTANCES = known.VAPOURS | {
+    name: known.SUBSTANCES[name] for name in ("h2s", "so2", "nh3", "hcl", "ch4", "hc")
+}
 
 # Appendix 3 or 4 covers these, but appendix 2 does not.
 _CHEMICAL_FORMULAS = {"ch4": "CH4", "ethane": "C2H6", "acetylene": "C2H2"} | {

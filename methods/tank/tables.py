@@ -4,15 +4,14 @@ A cell holds the printed figure. "3.14>3.24" marks a misprint with its correctio
 figure that could not be confirmed; reading either leaves a warning.
 """
 
-import csv
 import functools
 from collections.abc import Iterable
 from dataclasses import dataclass
-from importlib import resources
 from typing import Literal, cast
 
 import numpy as np
 
+from methods.data_files import read_csv
 from methods.problems import InputError
 from methods.steps import Array, Real, record, warn
 
@@ -21,10 +20,8 @@ GUIDELINES = "Tank guidelines"
 Misprints = Literal["corrected", "printed"]
 
 
-@functools.cache
 def read(name: str) -> list[dict[str, str]]:
-    text = (resources.files("methods.tank") / "data" / f"{name}.csv").read_text(encoding="utf-8")
-    return list(csv.DictReader(line for line in text.splitlines() if not line.startswith("#")))
+    return read_csv("methods.tank", f"data/{name}.csv")
 
 
 @dataclass(frozen=True)
