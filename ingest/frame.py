@@ -43,6 +43,7 @@ class Frame:
         self.windows, self.slots, self.source = windows, windows.slots, windows.source
         self._length_s = windows.width * windows.slot_s
         self._means: dict[str, tuple[Array, Times, dict[str, Times]]] = {}
+        self._remembered: dict[str, Array] = {}
         self.begin()
 
     def begin(self) -> None:
@@ -107,23 +108,44 @@ class Frame:
 
     def mass(self, rates_g_s: Array) -> Measured:
         """Mean rate times operating time. Start-up and shut-down emit, so they count."""
-        usable = np.isfinite(rates_g_s) & self.slots.operating
-        mean_g_s = np.maximum(self._operating_mean(rates_g_s), 0.0)
-        self._record_mean("mean while operating", mean_g_s, rates_g_s, usable, "g/s")
+        return self.amount(rates_g_s, "g/s", mass_of)
+
+    def amount(self, flows: Array, unit: str, over: Callable[[Array, Array], Array]) -> Measured:
+        """What a flow in `unit` adds up to; `over` takes its mean and the operating seconds."""
+        usable = np.isfinite(flows) & self.slots.operating
+        means = np.maximum(self._operating_mean(flows), 0.0)
+        self._record_mean("mean while operating", means, flows, usable, unit)
         operating_s = self.windows.operating_slots.astype(np.float64) * self.windows.slot_s
-        values = mass_of(np.where(operating_s > 0, mean_g_s, 0.0), operating_s)
+        values = over(np.where(operating_s > 0, means, 0.0), operating_s)
         known = np.isfinite(values)
         return Measured(values, known * operating_s, None, known)
 
-    def ratio(self, above: Array, below: Array, unit: str) -> Measured:
-        """Total `above` over total `below`, as g/kWh is total mass over total work."""
-        usable, judged = self._judge(above + below)
-        upper, lower = self.windows.mean(above, usable), self.windows.mean(below, usable)
+    def ratio(self, above: Array, below: Array, unit: str, least: float = 0.0) -> Measured:
+        """Total `above` over total `below`, as g/kWh is total mass over total work.
+
+        A window whose mean of `below` is not above `least` has no ratio, instead of a huge one.
+        """
+        upper, lower, judged = self._paired_means(above, below)
         counted_s = np.where(judged, self._length_s, 0.0)
-        judged = judged & (lower > 0)
-        values = np.where(judged, np.maximum(upper, 0.0) / np.where(judged, lower, 1.0), np.nan)
-        record("ratio", "r = Σa / Σb", _AVERAGING, values, unit, mean_a=upper, mean_b=lower)
+        judged = judged & (lower > least)
+        values = np.where(judged, upper / np.where(judged, lower, 1.0), np.nan)
+        expression = "r = Σa / Σb, if the mean of b is above its least"
+        record("ratio", expression, _AVERAGING, values, unit, a=upper, b=lower, least_b=least)
         return Measured(values, counted_s, np.where(judged, lower * counted_s, 0.0), judged)
+
+    def ratio_total(self, hourly: Array, other: Array, unit: str) -> Measured:
+        """The total of one side of a ratio, which `ingest.ratios` needs for longer figures."""
+        means, _, judged = self._paired_means(hourly, other)
+        hours = self._length_s / 3600
+        values = np.where(judged, means * hours, np.nan)
+        record("total", "x̄ · t", _AVERAGING, values, unit, mean_per_h=means, hours=hours)
+        return Measured(values, np.where(judged, self._length_s, 0.0), None, judged)
+
+    def remembered(self, key: str, compute: Callable[[], Array]) -> Array:
+        """Costly slot values that several pollutants share. `compute` must not read the frame."""
+        if key not in self._remembered or is_recording():
+            self._remembered[key] = compute()
+        return self._remembered[key]
 
     def range_top(self, channel: str) -> Array | None:
         """The top of the valid calibration range in each window, where a calibration sets one."""
@@ -134,6 +156,12 @@ class Frame:
         usable = np.isfinite(per_slot) & self.slots.reportable
         self.valid_slots = np.minimum(self.valid_slots, self.windows.count(usable))
         return usable, self.windows.valid(usable, self.slots.serviced)
+
+    def _paired_means(self, one: Array, other: Array) -> tuple[Array, Array, Mask]:
+        """Over the slots that have both."""
+        usable, judged = self._judge(one + other)
+        first, second = (np.maximum(self.windows.mean(x, usable), 0.0) for x in (one, other))
+        return first, second, judged
 
     def _operating_mean(self, per_slot: Array) -> Array:
         usable = np.isfinite(per_slot) & self.slots.operating

@@ -54,12 +54,12 @@ _SIZES: dict[str, dict[str, float]] = {
     "power": {"kW": 1, "MW": 1e3, "Gcal/h": 1163, "MMBtu/h": 293.07107017},
     "energy": {"kWh": 1, "MWh": 1e3},
     "length": {"m": 1, "cm": 1e-2, "mm": 1e-3},
-    "force": {"kN": 1, "N": 1e-3},
+    "force": {"kN": 1, "N": 1e-3, "kgf": 9.80665e-3, "lbf": _POUND_KG * 9.80665e-3},
     "rotation": {"rpm": 1},
     "time": {"h": 1, "min": 1 / 60, "s": 1 / 3600},
     "mass per heat input": {"lb/MMBtu": 1},
     "mass per work": {"g/kWh": 1},
-    "mass per fuel": {"g/kg": 1},
+    "mass per mass": {"g/kg": 1, "kg/kg": 1e3},
     "number": {"1": 1},
 }
 _OFFSETS = {"K": -273.15, "degF": -32 * 5 / 9}

@@ -4,6 +4,12 @@ from collections.abc import Callable
 from typing import Any
 
 from ingest.frame import Frame, Measured
-from ingest.kinds import stack
+from ingest.kinds import engine, impactor, stack, tank, test_cell
 
-MEASURERS: dict[str, Callable[[Any, Frame, str, str], Measured]] = {"stack": stack.measure}
+MEASURERS: dict[str, Callable[[Any, Frame, str, str], Measured]] = {
+    "stack": stack.measure,
+    "engine": engine.measure,
+    "tank": tank.measure,
+    "impactor": impactor.measure,
+    "test-cell": test_cell.measure,
+}

@@ -149,5 +149,17 @@ def carbon_balance(sample_air_fuel_ratio: Real, engine_air_fuel_ratio: Real) -> 
     return 100 * abs(sample_air_fuel_ratio - engine_air_fuel_ratio) / engine_air_fuel_ratio
 
 
+@formula("air/fuel ratio of the engine", "AFR = W_air / W_f", f"{ANNEX}, App. 3, 6.4", "kg/kg")
+def engine_air_fuel_ratio(air_kg_s: Real, fuel_kg_s: Real) -> Real:
+    return air_kg_s / fuel_kg_s
+
+
+@formula(
+    "share of the allowance", "δ / δ_max; 15 % at idle, else 10 %", f"{ANNEX}, App. 3, 6.4", "1"
+)
+def balance_ratio(deviation_pct: Real, allowed_pct: Real) -> Real:
+    return deviation_pct / allowed_pct
+
+
 def carbon_balance_limit_pct(idle: bool) -> float:
     return 15.0 if idle else 10.0

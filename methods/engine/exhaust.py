@@ -5,21 +5,22 @@ from methods.engine import formulas
 from methods.engine.balance import exhaust_by_balance
 from methods.engine.bench import CLAUSE_5_3, Bench, Exhaust, Point, PointError
 from methods.engine.excess_air import exhaust_by_excess_air
-from methods.engine.tables import MOLAR_MASS_KG_KMOL, POLLUTANTS, Basis, Pollutant
+from methods.engine.fuel import Composition
+from methods.engine.tables import MOLAR_MASS_KG_KMOL, POLLUTANTS, Basis, Fuel, Pollutant
 from methods.gas.substances import label_of
 from methods.problems import InputError
 from methods.steps import about, warn
 
 _FORMULA_3 = f"{CLAUSE_5_3}, formula 3"
-_LEAST_USUAL_AIR_M3_KG = 4.0  # methanol, the most frugal fuel of table 5, needs 5
+LEAST_USUAL_AIR_M3_KG = 4.0  # methanol, the most frugal fuel of table 5, needs 5
 
 
-def _fuel_factor(bench: Bench, basis: Basis) -> float:
-    if bench.composition is not None:
-        return bench.composition.factor_m3_kg(basis)
-    if bench.fuel is None:
+def factor_of_fuel(fuel: Fuel | None, composition: Composition | None, basis: Basis) -> float:
+    if composition is not None:
+        return composition.factor_m3_kg(basis)
+    if fuel is None:
         raise InputError(f"fuel: name one, or give its composition ({CLAUSE_5_3}, table 5)")
-    return formulas.fuel_factor(bench.fuel, basis)
+    return formulas.fuel_factor(fuel, basis)
 
 
 def _exhaust_from_air(bench: Bench, point: Point) -> Exhaust:
@@ -30,8 +31,9 @@ def _exhaust_from_air(bench: Bench, point: Point) -> Exhaust:
     flows: dict[Basis, float] = {}
     for basis in ("wet", "dry"):
         with about(basis):
-            flows[basis] = formulas.exhaust_flow(air_m3_h, fuel_kg_h, _fuel_factor(bench, basis))
-    if air_m3_h < _LEAST_USUAL_AIR_M3_KG * fuel_kg_h:
+            factor_m3_kg = factor_of_fuel(bench.fuel, bench.composition, basis)
+            flows[basis] = formulas.exhaust_flow(air_m3_h, fuel_kg_h, factor_m3_kg)
+    if air_m3_h < LEAST_USUAL_AIR_M3_KG * fuel_kg_h:
         warn(
             f"{air_m3_h:g} m3/h of air is too little to burn {fuel_kg_h:g} kg/h of any fuel of "
             "table 5; check the units."

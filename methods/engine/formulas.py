@@ -6,6 +6,7 @@ Volumes are at 273 K and 101.3 kPa. Formulas that take `Real` serve bench tests 
 from collections.abc import Sequence
 from statistics import fmean
 
+from methods.engine.fuel import AIR_KG_M3
 from methods.engine.tables import FUEL_FACTOR_M3_KG, GOST, Basis, Fuel
 from methods.steps import Real, formula
 
@@ -15,6 +16,11 @@ ATMOSPHERIC_FACTOR_BAND = (0.98, 1.02)  # formula 6
 @formula("fuel factor", "F_f by fuel and basis", f"{GOST}, 5.3, table 5", "m3/kg")
 def fuel_factor(fuel: Fuel, basis: Basis) -> float:
     return FUEL_FACTOR_M3_KG[fuel][basis]
+
+
+@formula("intake air", "V_air = G_air / 1.293", f"{GOST}, annex V, table V.1", "m3/h")
+def air_volume(air_kg_h: Real) -> Real:
+    return air_kg_h / AIR_KG_M3
 
 
 @formula("exhaust flow", "V = V_air + F_f · B_f", f"{GOST}, 5.3, formula 3", "m3/h")

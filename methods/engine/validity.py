@@ -1,12 +1,11 @@
 """Sections 5.1, 7.2 and 8: whether the air of a test and its readings are fit to count."""
 
 from itertools import pairwise
-from typing import Literal
 
 from methods.bands import within
 from methods.calculation import Findings, Inputs, Result, entry
 from methods.engine import formulas
-from methods.engine.tables import ANALYSER_ERROR_PCT, GOST, Pollutant
+from methods.engine.tables import ANALYSER_ERROR_PCT, GOST, Boost, Pollutant
 from methods.problems import InputError
 from methods.steps import warn
 
@@ -17,7 +16,7 @@ _BETWEEN_READINGS_MIN = 1.0
 
 
 class Atmosphere(Inputs):
-    boost: Literal["none", "supercharger", "combined", "turbocharger"] = entry(
+    boost: Boost = entry(
         "Boost",
         "Наддув",
         clause=f"{GOST}, 7.2",

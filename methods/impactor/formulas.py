@@ -103,6 +103,21 @@ def normal_volume(
     return volume_m3 * _dry_normal_share(temperature_k, pressure_pa, water_kg_m3)
 
 
+@formula(
+    "flow in the duct",
+    "q = q_n · T · p_n · (1 + f / 0.8038) / (T_n · p)",
+    f"{ISO}, 6.4.3, formula 7",
+    "m3/s",
+)
+def duct_flow(normal_m3_s: Real, temperature_k: Real, pressure_pa: Real, water_kg_m3: Real) -> Real:
+    return normal_m3_s / _dry_normal_share(temperature_k, pressure_pa, water_kg_m3)
+
+
+@formula("flow ratio", "q / q_required", f"{ISO}, 8.3.3", "1")
+def flow_ratio(flow_m3_s: Real, required_m3_s: Real) -> Real:
+    return flow_m3_s / required_m3_s
+
+
 @formula("flow deviation", "δ = 100 · (q / q_required − 1)", f"{ISO}, 8.3.3", "%")
 def flow_deviation(flow_m3_s: Real, required_m3_s: Real) -> Real:
     return 100 * (flow_m3_s / required_m3_s - 1)

@@ -2,11 +2,12 @@
 
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from methods.calculation import Inputs, entry
 from methods.problems import InputError
-from methods.steps import warn
+from methods.steps import Array, warn
 from methods.tank.fields import override
 from methods.tank.pressure import ZERO_CELSIUS_K, antoine_pressure, saturation_pressure
 from methods.tank.substances import density_of, molar_mass_from_atoms, molar_mass_of
@@ -115,6 +116,14 @@ class VolatileLiquid(Chemical):
         if fit.c + t_c <= 0:
             raise InputError(f"antoine.c: c + {field} must be above 0 (formula 5.1.2)")
         return antoine_pressure(t_c, fit.a, fit.b, fit.c)
+
+    def pressure_curve(self, t_c: Array) -> Array:
+        """P_t in mmHg at a live tank's temperatures."""
+        if self.pressure_max_mmhg is not None:
+            raise InputError("pressure_max_mmhg: a live tank needs a curve; give antoine instead")
+        if (fit := self.antoine) is None:
+            return saturation_pressure(self._tabulated_as("antoine"), t_c)
+        return antoine_pressure(np.where(fit.c + t_c > 0, t_c, np.nan), fit.a, fit.b, fit.c)
 
     def _tabulated_as(self, field: str) -> str:
         if stand_in := _STAND_INS.get(self.substance):

@@ -63,3 +63,14 @@ def filling_rate(vapour_g_m3: Real, flow_m3_h: Real, k_p: float, formula_number:
         k_p=k_p,
         flow_m3_h=flow_m3_h,
     )
+
+
+@formula(
+    "rate with standing losses",
+    "M = C · K_p,mean · K_ob · V / 3600",
+    f"{GUIDELINES}, formulas 5.2.2, 5.3.2, 5.4.2 and 5.6.2, at one temperature",
+    "g/s",
+)
+def gross_rate(vapour_g_m3: Real, flow_m3_h: Real, k_p_mean: float, k_ob: float) -> Real:
+    """The annual formulas charge a tank's breathing to the liquid that it receives."""
+    return vapour_g_m3 * k_p_mean * k_ob * flow_m3_h / SECONDS_PER_HOUR

@@ -43,7 +43,7 @@ class Component(VolatileLiquid):
     )
 
 
-class _Recipe(Inputs):
+class Recipe(Inputs):
     solvent: Annotated[str, one_of(SOLVENT_NAMES)] | None = entry(
         "Solvent", "Растворитель", clause="appendix 11", default=None
     )
@@ -56,7 +56,7 @@ class _Recipe(Inputs):
     )
 
 
-class MixtureInputs(LiquidFarm, _Recipe):
+class MixtureInputs(LiquidFarm, Recipe):
     pass
 
 
@@ -121,7 +121,7 @@ def pure_liquid(given: PureLiquidInputs) -> Findings:
 
 
 def mixture(given: MixtureInputs) -> Findings:
-    components, fractions = _recipe(given)
+    components, fractions = components_of(given)
     pure, densities = [], []
     for component in components:
         with about(component.substance):
@@ -149,7 +149,7 @@ def mixture(given: MixtureInputs) -> Findings:
     )
 
 
-def _recipe(given: MixtureInputs) -> tuple[list[Component], list[float]]:
+def components_of(given: Recipe) -> tuple[list[Component], list[float]]:
     """The named solvent as the user's components amend it, and each component's mass fraction."""
     if given.solvent is None and not given.components:
         raise InputError("solvent or components is required (5.4)")

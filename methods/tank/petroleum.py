@@ -181,7 +181,7 @@ def crude_or_gasoline(given: GasolineInputs) -> Findings:
             winter_molar_mass = given.winter.molar_mass(given.liquid, "winter.")
     k_t_max, k_t_min = given.k_t(given.liquid)
     k_p_peak, k_p_mean = given.peak_and_mean_k_p()
-    k_b = _gasoline_k_b(given)
+    k_b = gasoline_k_b(given.p38_mmhg, given.k_b, above_38_c=given.t_max_c > 38)
     vapour_g_m3 = gasoline_vapour(k_t_max, given.p38_mmhg, molar_mass, k_b)
     rate = filling_rate(vapour_g_m3, given.pump_m3_h, k_p_peak, "5.2.1")
     mass = gasoline_annual_mass(
@@ -200,12 +200,12 @@ def crude_or_gasoline(given: GasolineInputs) -> Findings:
     return speciated(rate, mass, given.shares_pct(given.liquid))
 
 
-def _gasoline_k_b(given: GasolineInputs) -> float:
-    if given.k_b is not None:
-        return stated("K_B", given.k_b, "1")
-    if given.p38_mmhg > K_B_IS_ONE_UP_TO_MMHG or given.t_max_c > 38:
+def gasoline_k_b(p38_mmhg: float, own: float | None, *, above_38_c: bool) -> float:
+    if own is not None:
+        return stated("K_B", own, "1")
+    if p38_mmhg > K_B_IS_ONE_UP_TO_MMHG or above_38_c:
         warn("5.1.8 does not say which pressure selects K_B; P38 is used; k_b overrides it")
-    return pressure_coefficient(given.p38_mmhg, "p38_mmhg (or give k_b)")
+    return pressure_coefficient(p38_mmhg, "p38_mmhg (or give k_b)")
 
 
 def other_product(given: ProductInputs) -> Findings:

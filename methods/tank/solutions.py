@@ -15,7 +15,7 @@ from methods.tank.filling import dissolved_gas_vapour, filling_rate
 from methods.tank.pressure import dissolved_gas_pressure, henry_constant
 from methods.tank.tables import GUIDELINES, stated
 
-_ATMOSPHERE_MMHG = 760.0
+ATMOSPHERE_MMHG = 760.0
 
 
 class DissolvedGas(Chemical):
@@ -100,10 +100,10 @@ def dissolved_gases(given: SolutionInputs) -> Findings:
                 days_per_year=given.days_per_year,
                 hours_per_day=given.hours_per_day,
             )
-    if pressure_mmhg > _ATMOSPHERE_MMHG:
+    if pressure_mmhg > ATMOSPHERE_MMHG:
         raise InputError(
             f"gases: kg_per_kg gives {pressure_mmhg:.0f} mmHg at t_max_c; water in a vented tank "
-            f"holds gas only up to {_ATMOSPHERE_MMHG:g} mmHg (formula 5.1.3)"
+            f"holds gas only up to {ATMOSPHERE_MMHG:g} mmHg (formula 5.1.3)"
         )
     return Findings(
         totals(sum(rates.values()), sum(masses.values())) | by_substance(rates, masses),
