@@ -1,0 +1,1 @@
+"""Test points and runs: marked ranges of a stream, assembled into the input of a method."""
