@@ -77,7 +77,7 @@ def _topic(topic: str) -> str:
     return topic
 
 
-def link_base(url: str) -> str:
+def base_address(url: str) -> str:
     split_url(url, ("http", "https"))
     return url.rstrip("/")
 
@@ -104,7 +104,7 @@ class Destination(Settings):
     topic: Annotated[str, AfterValidator(_topic)] = "fluewatch/alerts"
     resend: Duration = MINUTE
     language: Language = "en"
-    link_base: Annotated[str, AfterValidator(link_base)] | None = None
+    link_base: Annotated[str, AfterValidator(base_address)] | None = None
     backlog_age: Duration = 60 * MINUTE
     backlog_wait: Duration = 15 * SECOND
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from methods.gas.substances import SUBSTANCES, label_of
 from methods.problems import InputError
-from plant.alerts import Destination, link_base
+from plant.alerts import Destination, base_address
 from plant.times import HOUR, datetime_of, parse_instant, rfc3339
 from rules.events import Event
 from service.alerts.outbox import parts_of
@@ -36,7 +36,7 @@ class Wording:
         self._words: dict[str, Any] = _phrases()[destination.language]
         base = destination.link_base or os.environ.get(LINK_VARIABLE) or surroundings.address
         try:
-            self._base = link_base(base)
+            self._base = base_address(base)
         except InputError as error:
             raise InputError(f"{LINK_VARIABLE}: {error}") from None
 

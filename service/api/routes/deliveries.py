@@ -56,7 +56,7 @@ async def list_deliveries(
 async def replay_delivery(context: Service, principal: Operator, delivery: Number) -> None:
     """Send a refused event again, and after it the later events of its exceedance."""
     async with context.queries.transaction() as connection:
-        row = await _refused(connection, principal, delivery, "delivery.replayed", context)
+        row = await _refused(context, connection, principal, delivery, "delivery.replayed")
         await deliveries.replay(connection, row["destination"], row["subject"])
         await signals.send(connection, "events")
 
@@ -78,12 +78,12 @@ async def replay_destination(context: Service, principal: Admin, destination: st
 async def discard_delivery(context: Service, principal: Admin, delivery: Number) -> None:
     """Give up on what a destination has refused of this exceedance. The events themselves stay."""
     async with context.queries.transaction() as connection:
-        row = await _refused(connection, principal, delivery, "delivery.discarded", context)
+        row = await _refused(context, connection, principal, delivery, "delivery.discarded")
         await deliveries.discard(connection, row["destination"], row["subject"])
 
 
 async def _refused(
-    connection: Connection, principal: Principal, delivery: int, action: str, context: Service
+    context: Service, connection: Connection, principal: Principal, delivery: int, action: str
 ) -> Row:
     """Find it, and enter `action` on it in the audit trail."""
     row = await deliveries.find(connection, delivery)

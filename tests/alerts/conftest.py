@@ -1,0 +1,55 @@
+import asyncio
+from contextlib import suppress
+
+import pytest
+
+from ingest.broker_address import BrokerAddress
+from service.workers import delivery
+from tests.alerts.receivers import SECRET, Hook, Mailbox, until
+
+
+@pytest.fixture
+def hooks(monkeypatch):
+    """Makes a webhook's receiver, which is down until it is started."""
+    monkeypatch.setenv("CONTROL_ROOM_SECRET", SECRET)
+    made = []
+    yield lambda: made.append(Hook()) or made[-1]
+    for each in made:
+        each.stop()
+
+
+@pytest.fixture
+def hook(hooks):
+    return hooks().start()
+
+
+@pytest.fixture
+def mailbox():
+    box = Mailbox()
+    box.server.start()
+    yield box
+    box.server.stop()
+
+
+@pytest.fixture
+async def delivering(bench, mosquitto):
+    """Opens a `Bench` beside so many deliverers. Its `drained()` waits for an empty outbox."""
+    tasks = []
+
+    async def start(plant, deliverers=1):
+        site = await bench(plant)
+        site.context.broker = BrokerAddress.parse(mosquitto.url)
+        tasks.append(asyncio.create_task(site.context.signals.run()))
+        tasks.extend(asyncio.create_task(delivery.run(site.context)) for _ in range(deliverers))
+
+        async def is_empty():
+            return not await site.items("/deliveries", state="pending")
+
+        site.drained = lambda: until(is_empty)
+        return site
+
+    yield start
+    for task in reversed(tasks):
+        task.cancel()
+        with suppress(asyncio.CancelledError):
+            await task
