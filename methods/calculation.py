@@ -5,13 +5,13 @@ From that alone a method gets its command, its route and schema, its form and it
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from typing import Any, Generic, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
 from methods.problems import InputError, describe
-from methods.steps import Step, plain_steps, recording
+from methods.steps import Step, plain, plain_steps, recording
 
 
 class Inputs(BaseModel):
@@ -112,10 +112,15 @@ class Method(Generic[_Given]):
                 findings = self.function(inputs)
         except ArithmeticError as error:
             raise InputError(f"the inputs lie outside the method's range: {error}") from error
-        for name, result in findings.results.items():
-            if not isinstance(result.value, str) and not math.isfinite(result.value):
+        figures = [(name, result.value) for name, result in findings.results.items()]
+        figures += [(e.substance, v) for e in findings.emissions for v in (e.peak_g_s, e.gross_t)]
+        for name, value in figures:
+            if isinstance(value, float) and not math.isfinite(value):
                 raise InputError(f"the inputs give no finite value for {name}; check their units")
-        return Calculation(findings.results, findings.emissions, plain_steps(trace), trace.warnings)
+        # A formula that serves arrays may leave NumPy's own numbers, which JSON cannot hold.
+        results = {name: Result(*plain(astuple(r))) for name, r in findings.results.items()}
+        emissions = [Emission(*plain(astuple(line))) for line in findings.emissions]
+        return Calculation(results, emissions, plain_steps(trace), trace.warnings)
 
 
 def is_above(value: float, limit: float) -> bool:

@@ -4,16 +4,20 @@ import numpy as np
 
 from ingest.frame import Frame, Measured
 from ingest.kinds import stack_us
+from ingest.kinds.stack_fuel import Furnace
 from ingest.kinds.stack_gas import StackGas
+from methods.boiler import combustion
 from methods.gas import confidence, conversion
 from methods.steps import Array
 from plant.kinds.stack import Stack
-from plant.units import dimension_of
+from plant.units import convert, dimension_of
 
 _NOX_PARTS = {"no2": conversion.no2_of_nox, "no": conversion.no_of_nox}
 
 
 def measure(stack: Stack, frame: Frame, pollutant: str, name: str) -> Measured:
+    if pollutant in stack.calculated:
+        return _calculated(stack, frame, pollutant, name)
     means, slots = StackGas(stack, frame, frame.mean), StackGas(stack, frame, frame.each)
     match name:
         case "concentration":
@@ -25,8 +29,29 @@ def measure(stack: Stack, frame: Frame, pollutant: str, name: str) -> Measured:
             return frame.level(conversion.volume_fraction(mg_m3, stack.density(pollutant)))
         case "lb_mmbtu" | "lb_h" | "heat_input":
             return frame.level(stack_us.MEASURES[name](means, pollutant))
+    return _amount(frame, name, _rates_g_s(slots, pollutant))
+
+
+def _calculated(stack: Stack, frame: Frame, pollutant: str, name: str) -> Measured:
+    frame.flag("calculated", np.ones(len(frame.windows.ends), bool), frame.mean)
+    rates_g_s, gas_m3_s = Furnace(stack, frame).emission(pollutant)
+    if name not in {"concentration", "volume_fraction"}:
+        return _amount(frame, name, rates_g_s)
+    assert stack.reference_o2_pct is not None
+    gas_m3_s = _at_standard_temperature(stack, gas_m3_s)
+    if stack.reference_o2_pct != conversion.TKP_REFERENCE_O2_PCT:
+        gas_m3_s = combustion.flow_at_excess_air(
+            gas_m3_s, conversion.excess_air(stack.reference_o2_pct)
+        )
+    # Total mass over total gas, so that an idle slot divides by nothing.
+    mg_s = convert(rates_g_s, "g/s", "mg/s")
+    if name == "concentration":
+        return frame.ratio(mg_s, gas_m3_s, "mg/m3")
+    return frame.ratio(conversion.volume_fraction(mg_s, stack.density(pollutant)), gas_m3_s, "ppm")
+
+
+def _amount(frame: Frame, name: str, rates_g_s: Array) -> Measured:
     part, _, amount = name.rpartition("_")
-    rates_g_s = _rates_g_s(slots, pollutant)
     if part:
         rates_g_s = _NOX_PARTS[part](rates_g_s)
     return frame.rate(rates_g_s) if amount == "rate" else frame.mass(rates_g_s)
@@ -60,16 +85,24 @@ def _rates_g_s(gas: StackGas, pollutant: str) -> Array:
     if stack.measures_flow:
         # Formulas 2 and 5 multiply and divide by the same excess air, so this needs no O2.
         return conversion.emission_rate(mg_m3, gas.dry_flow_m3_s())
-    assert stack.dry_gas_volume
     # The fuel's gas volume is stated at excess air 1.4 and 0 °C, whatever the source's basis.
     mg_m3 = conversion.at_reference_o2(mg_m3, conversion.excess_air(gas.burning_o2_pct()))
+    return conversion.emission_rate(mg_m3, _at_standard_temperature(stack, _gas_of_fuel_m3_s(gas)))
+
+
+def _gas_of_fuel_m3_s(gas: StackGas) -> Array:
+    stack = gas.stack
+    if stack.dry_gas_volume is None:
+        return Furnace(stack, gas.frame).dry_gas_m3_s()
     by_mass = dimension_of(stack.channels["fuel_flow"].slot_unit) == "mass flow"
-    fuel_per_s = gas.read("fuel_flow", "kg/s" if by_mass else "m3/s")
-    burnt = conversion.fuel_burnt(fuel_per_s, stack.q4)
-    flow = conversion.dry_flow_from_fuel(burnt, stack.dry_gas_volume)
-    if stack.standard_temperature:
-        warmer = conversion.normal_per_actual_volume(
-            0.0, stack.standard_pressure, stack.standard_temperature, stack.standard_pressure
-        )
-        flow = conversion.normal_flow(flow, warmer)
-    return conversion.emission_rate(mg_m3, flow)
+    burnt = conversion.fuel_burnt(gas.read("fuel_flow", "kg/s" if by_mass else "m3/s"), stack.q4)
+    return conversion.dry_flow_from_fuel(burnt, stack.dry_gas_volume)
+
+
+def _at_standard_temperature(stack: Stack, at_0c_m3_s: Array) -> Array:
+    if not stack.standard_temperature:
+        return at_0c_m3_s
+    warmer = conversion.normal_per_actual_volume(
+        0.0, stack.standard_pressure, stack.standard_temperature, stack.standard_pressure
+    )
+    return conversion.normal_flow(at_0c_m3_s, warmer)

@@ -8,7 +8,7 @@ from methods.boiler.tables import COEFFICIENTS, looked_up, supplied
 from methods.calculation import Inputs, entry
 from methods.gas.conversion import TKP
 from methods.problems import InputError
-from methods.steps import formula, warn
+from methods.steps import Real, formula, warn
 
 LOWEST_HEAT_RELEASE_KW_M3 = 100
 _HOT_COLLECTOR_ABOVE_C = 185
@@ -138,13 +138,21 @@ class Benzopyrene(Inputs):
 
 
 @formula("heat release", "q_v = 10³ · Σ(B_s · Q) / V_T", f"{TKP}, 8.1.2, formula 45", "kW/m3")
-def heat_release(heat_input_mw: float, furnace_volume_m3: float) -> float:
+def heat_release(heat_input_mw: Real, furnace_volume_m3: float) -> Real:
     return 1e3 * heat_input_mw / furnace_volume_m3
 
 
+@formula("heat input at nominal load", "B_s · Q · N_nom / N", f"{TKP}, 8.1.2", "MW")
+def nominal_heat_input(
+    burnt_per_s: Real, heating_value: float, load_mw: Real, nominal_mw: float
+) -> Real:
+    """Heat release is a property of the furnace; the load factor K_n accounts for part load."""
+    return burnt_per_s * heating_value * nominal_mw / load_mw
+
+
 @formula("load factor", "K_n = 7.46 · exp(−b · N / N_nom)", f"{TKP}, formulas E.1 and E.2", "1")
-def flame_load_factor(load_mw: float, nominal_mw: float, b: float) -> float:
-    return 7.46 * math.exp(-b * load_mw / nominal_mw)
+def flame_load_factor(load_mw: Real, nominal_mw: float, b: float) -> Real:
+    return 7.46 * _exp(-b * load_mw / nominal_mw)
 
 
 @formula("recirculation factor", "K_cir = slope · r + 1", f"{TKP}, formulas E.3 and E.4", "1")
@@ -163,7 +171,7 @@ def staging_factor(staged_share: float) -> float:
     f"{TKP}, 8.1.1, formula 41",
     "mg/m3",
 )
-def steam_on_oil(excess_air: float, q_v: float, atomiser: float, b: float, factors: float) -> float:
+def steam_on_oil(excess_air: Real, q_v: Real, atomiser: float, b: float, factors: Real) -> Real:
     return 1e-3 * atomiser * (0.34 + 0.42e-3 * q_v) * _air_term(excess_air, b) * factors
 
 
@@ -173,7 +181,7 @@ def steam_on_oil(excess_air: float, q_v: float, atomiser: float, b: float, facto
     f"{TKP}, 8.1.1, formula 42",
     "mg/m3",
 )
-def steam_on_gas(excess_air: float, q_v: float, factors: float) -> float:
+def steam_on_gas(excess_air: Real, q_v: Real, factors: Real) -> Real:
     return 1e-3 * (0.032 + 0.043e-3 * q_v) * _air_term(excess_air, 0.88) * factors
 
 
@@ -184,8 +192,8 @@ def steam_on_gas(excess_air: float, q_v: float, factors: float) -> float:
     "mg/m3",
 )
 def hot_water_on_oil(
-    excess_air: float, q_v: float, atomiser: float, b: float, d: float, factors: float, k_o: float
-) -> float:
+    excess_air: Real, q_v: Real, atomiser: float, b: float, d: float, factors: Real, k_o: float
+) -> Real:
     return 1e-6 * atomiser * (0.52 * q_v - 28.0) / d * _air_term(excess_air, b) * factors * k_o
 
 
@@ -195,7 +203,7 @@ def hot_water_on_oil(
     f"{TKP}, 8.1.1, formula 44",
     "mg/m3",
 )
-def hot_water_on_gas(excess_air: float, q_v: float, b: float, factors: float) -> float:
+def hot_water_on_gas(excess_air: Real, q_v: Real, b: float, factors: Real) -> Real:
     return 1e-6 * (0.11 * q_v - 7.0) / 1.12 * _air_term(excess_air, b) * factors
 
 
@@ -206,21 +214,22 @@ def hot_water_on_gas(excess_air: float, q_v: float, b: float, factors: float) ->
     "mg/m3",
 )
 def on_grate(
-    excess_air: float,
+    excess_air: Real,
     characteristic: float,
     heating_value: float,
     p: float,
     wall_c: float,
-    k_n: float,
+    k_n: Real,
     k_d: float,
-) -> float:
+) -> Real:
     formed = characteristic * heating_value**2 - p / wall_c
     return 1e-6 * formed * _air_term(excess_air, 0.12) * k_n * k_d
 
 
 @formula("load factor", "K_n = (ratio of loads)^1.2", f"{TKP}, 8.2.2, formula 48", "1")
-def grate_load_factor(load_mw: float, nominal_mw: float, ratio: str) -> float:
-    return math.pow(load_mw / nominal_mw, 1.2 if ratio == "actual/nominal" else -1.2)
+def grate_load_factor(load_mw: Real, nominal_mw: float, ratio: str) -> Real:
+    factor: Real = (load_mw / nominal_mw) ** (1.2 if ratio == "actual/nominal" else -1.2)
+    return factor
 
 
 @formula("collector factor", "K_d = 1 − η · z / 100", f"{TKP}, 8.2.3, formula 49", "1")
@@ -229,8 +238,8 @@ def collector_factor(capture_pct: float, z: float) -> float:
 
 
 def from_flame(
-    given: Benzopyrene, firing: Firing, load_mw: float, excess_air: float, q_v: float
-) -> float:
+    given: Benzopyrene, firing: Firing, load_mw: Real, excess_air: Real, q_v: Real
+) -> Real:
     """The concentration from gas or oil, at a heat release `q_v` of at least 100 kW/m3."""
     boiler = firing.boiler
     slope = COEFFICIENTS["bap_recirculation"][given.recirculation_into]
@@ -252,7 +261,7 @@ def from_flame(
     return hot_water_on_oil(excess_air, q_v, atomiser, b, d, factors, cleaning)
 
 
-def from_solid_fuel(given: Benzopyrene, firing: Firing, load_mw: float, excess_air: float) -> float:
+def from_solid_fuel(given: Benzopyrene, firing: Firing, load_mw: Real, excess_air: Real) -> Real:
     if (wall_c := given.wall_c) is None:
         raise InputError("benzopyrene.wall_c: this key is required for solid fuel, in °C (8.2.1)")
     warn(
@@ -261,21 +270,21 @@ def from_solid_fuel(given: Benzopyrene, firing: Firing, load_mw: float, excess_a
     )
     warn("The place of P / t_H in formula 47 is unconfirmed; the term is usually below 1 %.")
     p = 290.0 if wall_c < 105 else 350.0 if wall_c < 350 else 450.0
-    concentration = on_grate(
+    characteristic, heating_value = firing.characteristic(), firing.properties.heating_value
+    if characteristic * heating_value**2 <= p / wall_c:
+        raise InputError(
+            f"the heating value of {firing.fuel.fuel} is too low for benzo(a)pyrene: "
+            "H_T · Q² must be above P / t_H (formula 47)"
+        )
+    return on_grate(
         excess_air,
-        firing.characteristic(),
-        firing.properties.heating_value,
+        characteristic,
+        heating_value,
         looked_up("wall coefficient", "P", "8.2.1", p, "1", wall_c=wall_c),
         wall_c,
         grate_load_factor(load_mw, firing.boiler.nominal_mw, given.load_ratio),
         _passed_by_collector(firing),
     )
-    if concentration <= 0:
-        raise InputError(
-            f"the heating value of {firing.fuel.fuel} is too low for benzo(a)pyrene: "
-            "H_T · Q² must be above P / t_H (formula 47)"
-        )
-    return concentration
 
 
 def _passed_by_collector(firing: Firing) -> float:
@@ -294,5 +303,11 @@ def _passed_by_collector(firing: Firing) -> float:
     return collector_factor(collector.capture_pct, z)
 
 
-def _air_term(excess_air: float, exponent: float) -> float:
-    return excess_air / (1.4 * math.exp(exponent * (excess_air - 1)))
+def _air_term(excess_air: Real, exponent: float) -> Real:
+    return excess_air / (1.4 * _exp(exponent * (excess_air - 1)))
+
+
+def _exp(exponent: Real) -> Real:
+    """A plain number stays one, which with NumPy's function it would not."""
+    power: Real = math.e**exponent
+    return power

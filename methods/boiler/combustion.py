@@ -115,3 +115,8 @@ def period_dry_gas(fuel_burnt: float, dry_gas_m3_per_unit: float) -> float:
 )
 def flow_at_reference_air(dry_m3_s: float, excess_air: float) -> float:
     return dry_m3_s * REFERENCE_EXCESS_AIR / excess_air
+
+
+@formula("dry gas at reference O2", "V = V_1.4 · α_ref / 1.4", f"{TKP}, 6.1, formula 2", "m3/s")
+def flow_at_excess_air(at_1_4_m3_s: Real, excess_air: float) -> Real:
+    return at_1_4_m3_s * excess_air / REFERENCE_EXCESS_AIR

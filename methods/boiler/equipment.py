@@ -9,6 +9,7 @@ from methods.boiler.tables import Furnace, FurnaceFuel
 from methods.calculation import Inputs, entry, is_above
 
 LARGEST_BOILER_MW = 25
+OVERLOAD = 1.5  # times the nominal output; past this, the load or the rating is in the wrong unit
 
 
 class Collector(Inputs):
@@ -216,6 +217,17 @@ class FiredFuel(Fuel):
         ge=0,
         le=1,
     )
+
+    @property
+    def pollutants(self) -> tuple[str, ...]:
+        """What the standard calculates from this fuel's flow alone."""
+        if self.row.state == "gas":
+            return ("nox", "co")
+        if self.row.state == "solid":
+            return ("nox", "co", "so2", "dust")
+        if self.row.group == "mazut":
+            return ("nox", "co", "so2", "soot", "vanadium")
+        return ("nox", "co", "so2", "soot")
 
     @model_validator(mode="after")
     def _fits_the_fuel(self) -> Self:

@@ -26,36 +26,21 @@ _FURNACE_FIGURES = {
 
 
 @dataclass(frozen=True, slots=True)
-class Firing:
-    """Flows are in kg/s, or m3/s of gas, as one number or an array.
+class Combustion:
+    """A fuel's flow and its flue gas, which need to know nothing of the boiler but its furnace.
 
-    A flow that is missing or impossible gives NaN. A set-up that lacks a coefficient raises
-    `InputError` whatever the flow, so one call of `rate` checks it.
+    Flows are in kg/s, or m3/s of gas, as one number or an array. One that is missing or impossible
+    gives NaN.
     """
 
-    boiler: Boiler
     fuel: FiredFuel
     properties: Properties
     unburnt_loss_pct: float
-    beside_solid_fuel: bool
 
-    @classmethod
-    def of(cls, boiler: Boiler, fuel: FiredFuel, *, beside_solid_fuel: bool = False) -> "Firing":
-        """`beside_solid_fuel` says that solid fuel burns at the same time (formula D.2)."""
+    @staticmethod
+    def in_furnace(furnace: str | None, fuel: FiredFuel) -> "Combustion":
         properties = fuel.properties()
-        unburnt_loss = _furnace_figure(boiler, fuel, "unburnt_loss_pct")
-        return cls(boiler, fuel, properties, unburnt_loss, beside_solid_fuel)
-
-    @property
-    def pollutants(self) -> tuple[str, ...]:
-        """What `rate` computes for this fuel."""
-        if self.fuel.row.state == "gas":
-            return ("nox", "co")
-        if self.fuel.row.state == "solid":
-            return ("nox", "co", "so2", "dust")
-        if self.fuel.row.group == "mazut":
-            return ("nox", "co", "so2", "soot", "vanadium")
-        return ("nox", "co", "so2", "soot")
+        return Combustion(fuel, properties, _furnace_figure(furnace, fuel, "unburnt_loss_pct"))
 
     def fuel_flow(self, load_mw: Real, efficiency_pct: Real) -> Real:
         if self.fuel.row.state == "gas" and self.fuel.heating_value is None:
@@ -75,6 +60,25 @@ class Firing:
         volume: Any = self.properties.dry_gas_volume
         return conversion.dry_flow_from_fuel(self.burnt(fuel_per_s), volume)
 
+
+@dataclass(frozen=True, slots=True)
+class Firing(Combustion):
+    """A set-up that lacks a coefficient raises `InputError` at any flow: one `rate` checks it."""
+
+    boiler: Boiler
+    beside_solid_fuel: bool
+
+    @classmethod
+    def of(cls, boiler: Boiler, fuel: FiredFuel, *, beside_solid_fuel: bool = False) -> "Firing":
+        """`beside_solid_fuel` says that solid fuel burns at the same time (formula D.2)."""
+        alone = Combustion.in_furnace(boiler.furnace, fuel)
+        return cls(fuel, alone.properties, alone.unburnt_loss_pct, boiler, beside_solid_fuel)
+
+    @property
+    def pollutants(self) -> tuple[str, ...]:
+        """What `rate` computes."""
+        return self.fuel.pollutants
+
     def rate(self, pollutant: str, fuel_per_s: Real, *, peak: bool = False) -> Real:
         """In g/s. The mean rate sums to the gross emission; a peak takes the worst fuel (5.11)."""
         if pollutant not in self.pollutants:
@@ -93,7 +97,7 @@ class Firing:
             case "dust":
                 return self._dust(flow, peak)
             case "soot":
-                loss = _furnace_figure(self.boiler, self.fuel, "fly_ash_loss_pct")
+                loss = _furnace_figure(self.boiler.furnace, self.fuel, "fly_ash_loss_pct")
                 heat = self.properties.heating_value
                 return pollutants.soot_rate(flow, self._captured_share, loss, heat)
             case _:
@@ -172,10 +176,10 @@ class Firing:
     def _dust(self, flow: Real, peak: bool) -> Real:
         ash = self._highest_ash_pct() if peak else self.properties.ash_pct
         captured, combustibles = self._captured_share, self.fuel.fly_ash_combustibles_pct
-        share = _furnace_figure(self.boiler, self.fuel, "fly_ash_share")
+        share = _furnace_figure(self.boiler.furnace, self.fuel, "fly_ash_share")
         if peak and combustibles is not None:
             return pollutants.dust_rate_by_analysis(flow, captured, ash, share, combustibles)
-        loss = _furnace_figure(self.boiler, self.fuel, "fly_ash_loss_pct")
+        loss = _furnace_figure(self.boiler.furnace, self.fuel, "fly_ash_loss_pct")
         return pollutants.dust_rate(flow, captured, ash, share, loss, self.properties.heating_value)
 
     def _vanadium(self, flow: Real, peak: bool) -> Real:
@@ -248,11 +252,11 @@ class Firing:
         return looked_up(name, symbol, clause, listed, "1", fuel=self.fuel.fuel)
 
 
-def _furnace_figure(boiler: Boiler, fuel: FiredFuel, key: str) -> float:
+def _furnace_figure(furnace: str | None, fuel: FiredFuel, key: str) -> float:
     name, symbol, unit = _FURNACE_FIGURES[key]
     if (given := getattr(fuel, key)) is not None:
         return supplied(name, symbol, given, unit)
-    furnace = boiler.furnace if fuel.row.state == "solid" else "chamber"
+    furnace = furnace if fuel.row.state == "solid" else "chamber"
     own_figures = f"give the fuel's {', '.join(_FURNACE_FIGURES)} (table V.1)"
     if furnace is None:
         raise InputError(f"boiler.furnace: this key is required for {fuel.fuel}; or {own_figures}")

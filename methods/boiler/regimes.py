@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from methods.boiler import benzopyrene, readings
 from methods.boiler.benzopyrene import LOWEST_HEAT_RELEASE_KW_M3, Benzopyrene
+from methods.boiler.equipment import OVERLOAD
 from methods.boiler.firing import HIGHEST_EFFICIENCY_PCT, LOWEST_EFFICIENCY_PCT, Firing
 from methods.boiler.operation import Load, Operation, UsedFuel
 from methods.boiler.tables import looked_up, supplied
@@ -11,8 +12,6 @@ from methods.calculation import is_above
 from methods.gas import conversion
 from methods.problems import InputError
 from methods.steps import about, warn
-
-_OVERLOAD = 1.5  # past this, the load or the rating is in the wrong unit
 
 
 @dataclass(frozen=True, slots=True)
@@ -104,10 +103,10 @@ def bap_concentrations(given: Operation, regimes: list[Regime]) -> BapConcentrat
 
 
 def _check_output(load: Load, nominal_mw: float, name: str, key: str) -> None:
-    if load.output_mw > _OVERLOAD * nominal_mw:
+    if load.output_mw > OVERLOAD * nominal_mw:
         raise InputError(
             f"{key}.load_mw: {load.output_mw:g} is out of range; it must be at most "
-            f"{_OVERLOAD:g} times boiler.nominal_mw, {nominal_mw:g} MW (6.1.6)"
+            f"{OVERLOAD:g} times boiler.nominal_mw, {nominal_mw:g} MW (6.1.6)"
         )
     if is_above(load.output_mw, nominal_mw):
         warn(f"At {name}, {load.output_mw:g} MW is above the nominal {nominal_mw:g} MW.")

@@ -8,8 +8,9 @@ from methods.gas.substances import SUBSTANCES
 from methods.gas.us_rates import DILUENT_CAPS, F_FACTORS
 from methods.problems import SettingError, unknown
 from plant.channels import ABSOLUTE_PRESSURE, CONCENTRATION, TEMPERATURE, Channel, Quantity
+from plant.kinds.stack_fuel import FUEL_FLOW, FiredSource
 from plant.regimes import Percent, Positive
-from plant.source import Basis, Source
+from plant.source import Basis
 from plant.units import dimension_of
 
 _PERIPHERALS = {
@@ -20,7 +21,7 @@ _PERIPHERALS = {
     "barometer": Quantity(("kPa",), 50, 120),
     "velocity": Quantity(("m/s",), -2, 200),
     "flow": Quantity(("m3/s",), -0.1, 1e5),
-    "fuel_flow": Quantity(("kg/s", "m3/s"), -0.01, 1e4),
+    "fuel_flow": FUEL_FLOW,
 }
 _GAUGE_PRESSURE = Quantity(("kPa",), -45, 1e4)
 _FLOW_CHANNELS = {"velocity": "velocity", "flow": "flow", "fuel": "fuel_flow"}
@@ -28,7 +29,7 @@ _NOX_PARTS = ("no", "no2")
 _NOX_SPLIT = {"no2_rate": "g/s", "no_rate": "g/s", "no2_mass": "kg", "no_mass": "kg"}
 
 
-class Stack(Source):
+class Stack(FiredSource):
     reference_o2: Percent | Literal["none"] | None = None
     flow_from: Literal["velocity", "flow", "fuel"] | None = None
     duct_area: Positive | None = None  # m2
@@ -41,9 +42,9 @@ class Stack(Source):
 
     @cached_property
     def reference_o2_pct(self) -> float | None:
-        """The regime's default applies only to a stack that measures O2."""
+        """The regime's default applies only to a stack that measures O2, or calculates."""
         reference = self.reference_o2
-        if reference is None and "o2" in self.channels:
+        if reference is None and ("o2" in self.channels or self.calculated):
             return (
                 self.default_reference_o2 if isinstance(self.default_reference_o2, float) else None
             )
@@ -99,15 +100,18 @@ class Stack(Source):
         if (main := self.back_up_for(channel)) and not self.back_up_for(main):
             return self.quantity(main)
         is_gas = channel in self.gases or channel in SUBSTANCES
-        return _PERIPHERALS.get(channel) or (CONCENTRATION if is_gas else None)
+        known = self.fuel_quantity(channel) or _PERIPHERALS.get(channel)
+        return known or (CONCENTRATION if is_gas else None)
 
     def needed_channels(self) -> dict[str, str]:
-        needed: dict[str, str] = {}
-        if self.reference_o2_pct is not None:
+        needed = self.fuel_channels()
+        if self.reference_o2_pct is not None and (self.gases or not self.calculated):
             needed["o2"] = "reference_o2"
         if self.f_factor:
             needed[self.diluent] = "f_factor"
-        if self.flow_from:
+        if self.flow_from == "fuel" and self.fuels_by_key:
+            needed |= {"o2": 'flow_from = "fuel"'} if self.gases else {}
+        elif self.flow_from:
             reason = f'flow_from = "{self.flow_from}"'
             needed[_FLOW_CHANNELS[self.flow_from]] = reason
             peripherals = {"velocity": ("h2o", "temperature", "pressure"), "fuel": ("o2",)}
@@ -125,7 +129,7 @@ class Stack(Source):
         if self.sums_nox:
             limited = {limit.pollutant for limit in self.limits.values()}
             pollutants = ["nox", *(p for p in pollutants if p not in _NOX_PARTS or p in limited)]
-        return {pollutant: self._measures_of(pollutant) for pollutant in pollutants}
+        return {p: self._measures_of(p) for p in (*pollutants, *self.calculated)}
 
     def _measures_of(self, pollutant: str) -> dict[str, str]:
         measures = {"concentration": "mg/m3"}
@@ -134,11 +138,11 @@ class Stack(Source):
         asked = {limit.measure for limit in self.limits.values() if limit.pollutant == pollutant}
         if "volume_fraction" in asked and self.molar_mass_g_mol(pollutant):
             measures["volume_fraction"] = "ppm"
-        if self.flow_from:
+        if self.flow_from or pollutant in self.calculated:
             measures |= {"rate": "g/s", "mass": "kg"}
             if pollutant == "nox" and self.nox_split:
                 measures |= _NOX_SPLIT
-        if self.f_factor and pollutant != "co2":
+        if self.f_factor and pollutant not in ("co2", *self.calculated):
             measures["lb_mmbtu"] = "lb/MMBtu"
             if self.measures_flow:
                 measures |= {"lb_h": "lb/h", "heat_input": "MMBtu/h"}
@@ -146,12 +150,15 @@ class Stack(Source):
 
     def deducts(self, pollutant: str) -> bool:
         """Whether a confidence interval comes off this pollutant before its limits apply."""
+        if pollutant in self.calculated:  # the interval is an analyser's
+            return False
         if pollutant in self.uncertainty:
             return True
         has_base = self.deduction == "proportional" or pollutant in self.elv
         return self.deduction != "none" and pollutant in self.confidence and has_base
 
     def check_settings(self) -> None:
+        self.check_fuels()
         self._check_reference()
         self._check_flow()
         if isinstance(self.f_factor, str) and self.f_factor not in F_FACTORS:
@@ -182,13 +189,30 @@ class Stack(Source):
                 f"{self.regime} has no default; give the permit's (commonly 6 for solid fuel, "
                 '3 for liquid or gas, 15 for turbines and engines), or "none"',
             )
+        if self.calculated and self.reference_o2_pct is None:
+            raise SettingError(
+                "reference_o2", "a calculated concentration needs one; the standard's own is 6"
+            )
         if self.reference_o2_pct is not None and self.reference_o2_pct >= self.max_o2:
             raise SettingError("reference_o2", f"it must be below max_o2, {self.max_o2:g}")
 
     def _check_flow(self) -> None:
-        for setting, flow_from in (("duct_area", "velocity"), ("dry_gas_volume", "fuel")):
-            if self.flow_from == flow_from and getattr(self, setting) is None:
-                raise SettingError(setting, f'flow_from = "{flow_from}" needs it')
+        if self.flow_from == "velocity" and self.duct_area is None:
+            raise SettingError("duct_area", 'flow_from = "velocity" needs it')
+        if not self.fuels_by_key:
+            if self.flow_from == "fuel" and self.dry_gas_volume is None:
+                raise SettingError("dry_gas_volume", 'flow_from = "fuel" needs it, or a named fuel')
+            return
+        for setting, own in (("dry_gas_volume", "dry_gas_volume"), ("q4", "unburnt_loss_pct")):
+            if setting in self.model_fields_set:
+                raise SettingError(
+                    setting, f"a named fuel brings its own; to change that, give the fuel {own}"
+                )
+        if self.flow_from != "fuel" and not self.calculated:
+            raise SettingError(
+                "fuel" if self.fuel else "fuels",
+                'nothing uses it; set flow_from = "fuel", or add a boiler to calculate pollutants',
+            )
 
     @property
     def diluent_cap_pct(self) -> float | None:

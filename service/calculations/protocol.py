@@ -134,4 +134,4 @@ def _words() -> dict[str, Any]:
 @functools.cache
 def _template() -> jinja2.Template:
     text = files(__package__).joinpath("protocol.html").read_text("utf-8")
-    return jinja2.Template(text, autoescape=True, undefined=jinja2.StrictUndefined)
+    return jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(text)

@@ -63,7 +63,8 @@ def calc(
         _write(protocol, page_of(chosen, inputs, calculation, lang.value), path)
     if as_json:
         return _print_json(calculation)
-    return _print(f"{chosen.title} ({chosen.standard})", calculation, steps)
+    typer.echo(f"{chosen.title}\n{chosen.standard}\n")
+    return _print(calculation, steps)
 
 
 def _list_methods(as_json: bool) -> None:
@@ -93,14 +94,14 @@ def _print_json(document: object) -> None:
     sys.stdout.buffer.write(msgspec.json.format(msgspec.json.encode(document)) + b"\n")
 
 
-def _print(title: str, calculation: "Calculation", with_steps: bool) -> None:
+def _print(calculation: "Calculation", with_steps: bool) -> None:
     from service.tables import print_table
 
     verdicts = {True: "pass", False: "FAIL", None: ""}
     results = calculation.results.items()
     width = 5 if any(result.passed is not None for _, result in results) else 3
     print_table(
-        title,
+        "Results",
         ["result", "value", "unit", "limit", "verdict"][:width],
         ([name, r.value, r.unit, r.limit, verdicts[r.passed]][:width] for name, r in results),
     )

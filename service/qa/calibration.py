@@ -60,7 +60,7 @@ def _corrects_for(inputs: Mapping[str, Any], key: str) -> bool:
 
 def _check_conditions(inputs: Mapping[str, Any], channel: Channel, name: str) -> None:
     """Otherwise the line would take in a correction that the service then makes again."""
-    expected = {"h2o_pct": (channel.basis == "wet", channel.basis)}
+    expected: dict[str, tuple[bool, str]] = {"h2o_pct": (channel.basis == "wet", channel.basis)}
     if inputs.get("unit", "mg/m3") == "mg/m3" and dimension_of(channel.unit) != "volume fraction":
         expected["temperature_c"] = (
             channel.conditions == "actual",

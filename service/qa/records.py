@@ -102,8 +102,8 @@ def _check_times(time: Instant, inputs: dict[str, Any]) -> None:
                     f"record's time, {rfc3339(time)}"
                 )
     for index, outage in enumerate(map(UnitOutage.model_validate, inputs.get("outages", ()))):
-        stop, restart = instant_of(outage.stop), outage.restart and instant_of(outage.restart)
-        if not BEGINNING < stop < (FOREVER - 1 if restart is None else restart) < FOREVER:
+        restart = instant_of(outage.restart) if outage.restart else FOREVER
+        if not BEGINNING < instant_of(outage.stop) < restart <= FOREVER:
             raise InputError(
                 f"inputs.outages[{index}]: the restart must follow the stop, and both must lie "
                 "between the years 1900 and 3000"

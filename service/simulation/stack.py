@@ -1,8 +1,10 @@
 """A boiler. In an upset it runs short of air: O2 falls, and CO and NOx climb."""
 
+from methods.boiler.combustion import fuel_flow
 from methods.gas.conversion import MOLAR_VOLUME_L_MOL
 from plant.kinds.stack import Stack
-from plant.times import HOUR
+from plant.kinds.stack_fuel import StackFuel
+from plant.times import DAY, HOUR
 from plant.units import convert, dimension_of
 from service.simulation.conditions import Conditions, Simulated
 
@@ -11,7 +13,8 @@ _TRACES_MG_M3 = {"hcl": 4.0, "hf": 0.3, "toc": 3.0, "nh3": 2.0}
 
 def simulate(stack: Stack, now: Conditions) -> Simulated:
     load, upset = now.load, now.upset
-    solid = "dust" in stack.gases or "so2" in stack.gases
+    code, fuel = _fuel_at(stack, now)
+    solid = fuel.row.state == "solid" if fuel else "dust" in stack.gases or "so2" in stack.gases
     o2_pct = now.noisy("o2", (11.5 if solid else 8.0) - 4 * load - 1.5 * upset, 0.04)
     undiluted = (21 - o2_pct) / 15
     nox_ppm = now.noisy("nox", (95 if solid else 36) * (0.7 + 0.4 * load + 0.6 * upset), 0.06)
@@ -40,6 +43,30 @@ def simulate(stack: Stack, now: Conditions) -> Simulated:
         "pressure": (-0.05 * load + (0 if gauge else barometer_kpa), "kPa"),
         "barometer": (barometer_kpa, "kPa"),
         "furnace_temperature": (now.noisy("furnace", 960 - 140 * upset, 0.02), "degC"),
+        **({"fuel": (code, "1"), **_firing(stack, fuel, now)} if fuel else {}),
+    }
+
+
+def _fuel_at(stack: Stack, now: Conditions) -> tuple[int, StackFuel | None]:
+    """The first fuel is the main one; each of the others burns for two hours a day."""
+    if not stack.fuels:
+        return 0, stack.fuel
+    main, *others = stack.fuels
+    turn = now.time % DAY // (2 * HOUR)
+    code = others[turn] if turn < len(others) else main
+    return code, stack.fuels[code]
+
+
+def _firing(stack: Stack, burning: StackFuel, now: Conditions) -> Simulated:
+    """Load, efficiency and fuel meters that agree with each other."""
+    load_mw = now.noisy("output", now.load * (stack.boiler.nominal_mw if stack.boiler else 5), 0.02)
+    efficiency_pct = 82 + 10 * now.load - 3 * now.upset
+    flow = fuel_flow(load_mw, burning.properties().heating_value, efficiency_pct)
+    meters = {stack.meter_of(fuel): fuel.flow_unit for fuel in stack.fuels_by_key.values()}
+    return {
+        "load": (load_mw, "MW"),
+        "efficiency": (efficiency_pct, "%"),
+        **{m: (flow if m == stack.meter_of(burning) else 0.0, u) for m, u in meters.items() if m},
     }
 
 
