@@ -25,7 +25,7 @@ from service.explaining.finding import Found, Question, find
 from service.explaining.from_parts import Whole
 from service.explaining.working import Working
 from service.plants import Catalogue
-from store import decisions, inboxes, plants
+from store import decisions, plants
 from store.database import Connection
 
 _FROM_AVERAGE = ("period", "rolling", "start", "end", "validity", "coverage", "operating_s")
@@ -42,16 +42,15 @@ async def explain(connection: Connection, catalogue: Catalogue, asked: Question)
         raise InputError(unknown("measure", measure, units))
 
     short, value = found.series.built_from == "slots", figure.value(measure)
-    kept_from = (await inboxes.read(connection, [record.stored.id]))[record.stored.id].kept_from
-    deleted = figure.start - term.source.look_back < kept_from
+    deleted = figure.start - term.source.look_back < record.kept_from
     if short and deleted:
         working, reproduced = Working(), None
     else:
-        working = await _working(found, term.source, measure, units[measure], asked.limit)
+        working = await _working(found, term.source, measure, units, asked.limit)
         reproduced = same(working.value, value)
     warnings = [*working.warnings, *_caveats(figure, measure, working, reproduced)]
     if deleted:
-        warnings.insert(0, _deletion_notice(kept_from, short))
+        warnings.insert(0, _deletion_notice(record.kept_from, short))
 
     channels = {each.channel for each in working.channels} or set(record.stored.channels)
     in_force = await _decisions(record, figure, channels)
@@ -105,12 +104,16 @@ def _units(record: Record, series: Series, figure: Figure) -> dict[str, str]:
     return units | ({"invalid_days": "d"} if "invalid_days" in figure.measures else {})
 
 
-async def _working(found: Found, source: Source, measure: str, unit: str, limit: int) -> Working:
+async def _working(
+    found: Found, source: Source, measure: str, units: dict[str, str], limit: int
+) -> Working:
     record, figure = found.record, found.revision.figure
     if found.series.built_from != "slots":
-        return await Whole(record, source, found.series, figure, measure, unit).work_out(limit)
+        return await Whole(record, source, found.series, figure, measure, units).work_out(limit)
     slots = await record.slots(source, figure.start, figure.end)
-    return await asyncio.to_thread(from_readings.work_out, slots, figure, measure, unit, limit)
+    return await asyncio.to_thread(
+        from_readings.work_out, slots, figure, measure, units[measure], limit
+    )
 
 
 def _deletion_notice(kept_from: Instant, short: bool) -> str:

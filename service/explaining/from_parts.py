@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from ingest.estimates import ESTIMATED, with_estimates
 from ingest.figures import Figure
 from ingest.long_averages import combine, window_start, windows_of
+from ingest.ratios import RATIOS
 from methods.steps import Step, plain_steps, recording
 from plant.periods import DAYS, Series
 from plant.source import Source
@@ -28,7 +29,7 @@ class Whole:
     series: Series
     figure: Figure
     measure: str
-    unit: str
+    units: dict[str, str]
 
     async def work_out(self, limit: int) -> Working:
         figure, by_days = self.figure, self.series.built_from == "days"
@@ -76,8 +77,12 @@ class Whole:
         place = self.record.extent, figure.pollutant, figure.start, figure.end
         with recording() as trace:
             again = combine(self.source, self.series, *place, parts)
-        trace.steps = [step for step in trace.steps if step.name.startswith(f"{name}: ")]
-        return again, [replace(step, unit=self.unit) for step in plain_steps(trace)]
+        last_steps = {step.name.partition(": ")[0]: step for step in plain_steps(trace)}
+        return again, [
+            replace(last_steps[each], unit=self.units[each])
+            for each in (*RATIOS.get(name, ()), name)
+            if each in last_steps and each in self.units
+        ]
 
     def _result(self, again: Figure) -> Step:
         value = again.value(self.measure)
@@ -89,7 +94,8 @@ class Whole:
             rule = "no value: there is no gap, or no recent day with a measured rate"
         else:
             rule = "no value: no part has one that counts"
-        return Step("result", rule, f"regime {self.source.regime}", inputs, value, self.unit)
+        reference, unit = f"regime {self.source.regime}", self.units[self.measure]
+        return Step("result", rule, reference, inputs, value, unit)
 
     def _part(self, revision: Revision) -> Part:
         part, name = revision.figure, self._measure_of_parts

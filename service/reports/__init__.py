@@ -1,0 +1,1 @@
+"""Reports. Each is built once as a neutral document, which any format can then render."""

@@ -1,0 +1,75 @@
+"""HTML: one file that needs nothing else, for the screen and for print."""
+
+from collections.abc import Iterator
+from html import escape
+from importlib.resources import files
+
+from service.reports.document import Document
+from service.reports.rendering.display import Part, facts_of, parts_of
+from service.reports.rendering.drawing import FONT_SIZE, HEIGHT, Box, Line, Plot, Shape, plot_rows
+
+_CHARTS_WIDTH = 780
+
+
+def render(document: Document) -> bytes:
+    return "\n".join(_page(document)).encode()
+
+
+def _page(document: Document) -> Iterator[str]:
+    words, style = document.words, files(__package__).joinpath("report.css").read_text("utf-8")
+    yield f'<!doctype html><html lang="{words.language}"><meta charset="utf-8">'
+    yield '<meta name="viewport" content="width=device-width, initial-scale=1">'
+    yield f"<title>{escape(document.title)} · {escape(document.plant)}</title>"
+    yield f"<style>{style}</style><main><h1>{escape(document.title)}</h1><dl>"
+    for label, value in facts_of(document):
+        yield f"<div><dt>{escape(label)}</dt><dd>{escape(value)}</dd></div>"
+    yield "</dl>"
+    for table in document.tables:
+        yield f"<h2>{escape(document.title_of(table))}</h2>"
+        if not table.rows:
+            yield f"<p>{escape(words('text.none'))}</p>"
+        for part in parts_of(document, table):
+            charts = [
+                f'<div class="charts">{"".join(map(_svg, plots))}</div>'
+                for plots in plot_rows(document, part.charts, _CHARTS_WIDTH)
+            ]
+            if part.heading:
+                yield f"<h3>{escape(part.heading)}</h3>"
+            grid = list(_table(document, part))
+            yield from (charts + grid) if part.charts_first else (grid + charts)
+    yield f"<h2>{escape(words('text.notes'))}</h2><ol>"
+    yield from (f"<li>{escape(note)}</li>" for note in document.notes)
+    yield "</ol></main></html>"
+
+
+def _table(document: Document, part: Part) -> Iterator[str]:
+    kinds = ["number" if column.is_numeric else column.kind for column in part.columns]
+    yield '<div class="scroll"><table><thead><tr>'
+    for column, kind in zip(part.columns, kinds, strict=True):
+        yield f'<th scope="col" class="{kind}">{escape(document.heading_of(column))}</th>'
+    yield "</tr></thead><tbody>"
+    for line, row in enumerate(part.rows):
+        cells = (
+            f'<td class="{part.tones.get((line, position), kinds[position])}">{escape(text)}</td>'
+            for position, text in enumerate(row)
+        )
+        yield f"<tr>{''.join(cells)}</tr>"
+    yield "</tbody></table></div>"
+
+
+def _svg(plot: Plot) -> str:
+    box = f'viewBox="0 0 {plot.width:g} {HEIGHT}" width="{100 * plot.width / _CHARTS_WIDTH:g}%"'
+    return f'<svg {box} font-size="{FONT_SIZE}">{"".join(map(_element, plot.shapes()))}</svg>'
+
+
+def _element(shape: Shape) -> str:
+    if isinstance(shape, Box):
+        size = f'width="{shape.width:.2f}" height="{shape.height:.2f}"'
+        return f'<rect x="{shape.x:.2f}" y="{shape.y:.2f}" {size} fill="{shape.colour}"/>'
+    if isinstance(shape, Line):
+        manner = 'stroke-dasharray="4 2"' if shape.dashed else 'stroke-width="0.5"'
+        path = f"M{shape.x1:.2f} {shape.y:.2f}H{shape.x2:.2f}"
+        return f'<path d="{path}" stroke="{shape.colour}" {manner}/>'
+    manner = f'text-anchor="{shape.anchor}" font-weight="{700 if shape.bold else 400}"'
+    place = f'x="{shape.x:.2f}" y="{shape.y:.2f}"'
+    return f'<text {place} {manner} fill="{shape.colour}">{escape(shape.text)}</text>'

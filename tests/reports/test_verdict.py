@@ -1,0 +1,148 @@
+"""Most plants here are marked as stopped until December 2025, which keeps their year short."""
+
+import pytest
+
+from plant.times import DAY, now, parse_instant, rfc3339
+from tests.plants import NOX_AND_FLOW, NOX_ONLY, at, plant_text, stream
+from tests.reports.asking import NEW_YEAR, picked, posted, reported
+
+DECEMBER = "2025-12-01T00:00:00Z"
+HOURS = 31 * 24
+COMBUSTION = 'regime = "eu-combustion"\nreference_o2 = "none"\nslot = "1h"\nelv = { nox = 100 }'
+INCINERATION = 'regime = "eu-incineration"\nslot = "30min"'
+
+
+async def december(bench, settings, nox, limits=None, stopped_before=True, channels=NOX_ONLY):
+    running = await bench(plant_text(settings, channels, limits))
+    await running.feed(stream(start=DECEMBER, step=HOURS * 60 // len(nox), nox=nox))
+    if stopped_before:
+        stop = {"action": "state", "state": "stopped", "start": NEW_YEAR, "end": DECEMBER}
+        await posted(running, "/sources/s/decisions", **stop, reason="Not yet built")
+        await running.settle()
+    return running
+
+
+async def verdicts(running, year=2025):
+    report = await reported(running, "verdict", year=year)
+    rules = {row["limit"] or "data": row for row in report["rules"]}
+    return report["verdicts"][0], rules
+
+
+def levels(count, usual, **spans):
+    """`spans` such as at_5=[300, 300] replace the values from that position on."""
+    values = [usual] * count
+    for name, others in spans.items():
+        first = int(name.removeprefix("at_"))
+        values[first : first + len(others)] = others
+    return values
+
+
+async def test_one_hour_above_twice_the_limit_is_no_breach_of_the_combustion_rules(bench):
+    running = await december(bench, COMBUSTION, levels(HOURS, 100, at_5=[320]))
+    overall, rules = await verdicts(running)
+    assert overall["verdict"] == "complied"
+    # The confidence interval, 20 % of the limit value, comes off every hour.
+    assert rules["nox-daily"]["result"] == pytest.approx((23 * 80 + 300) / 24)
+    assert rules["nox-monthly"]["result"] == pytest.approx((743 * 80 + 300) / 744)
+    assert rules["nox-hourly"]["result"] == pytest.approx(100 * 743 / 744)
+    assert picked(rules.values(), "assessed", "outside") == [(1, 0), (31, 0), (744, 1), (31, 0)]
+    as_range = await reported(running, "verdict", from_="2025-01-01", to="2026-01-01")
+    assert as_range["verdicts"] == [overall]
+
+
+async def test_each_combustion_rule_breaks_by_itself(bench):
+    running = await december(bench, COMBUSTION, levels(HOURS, 60, at_0=[230] * 38))
+    overall, rules = await verdicts(running)
+    assert {name: row["verdict"] for name, row in rules.items()} == {
+        "nox-monthly": "complied",
+        "nox-daily": "breached",
+        "nox-hourly": "breached",  # 38 of 744 hours is 5.1 %
+        "data": "complied",
+    }
+    assert (overall["verdict"], overall["breached"]) == ("breached", 2)
+
+
+@pytest.mark.parametrize(("days", "verdict"), [(10, "complied"), (11, "breached")])
+async def test_more_than_ten_invalid_days_break_the_regime(bench, days, verdict):
+    gaps = {f"at_{24 * day + 3}": [None] * 4 for day in range(days)}
+    running = await december(bench, COMBUSTION, levels(HOURS, 60, **gaps, at_700=[None] * 3))
+    _, rules = await verdicts(running)
+    assert (rules["data"]["result"], rules["data"]["verdict"]) == (days, verdict)
+
+
+async def test_too_little_data_is_never_compliance(bench):
+    limits = {"short": "max = 100", "broken": "max = 10"}
+    running = await december(bench, 'period = "1h"\nslot = "1h"', [60] * HOURS, limits, False)
+    _, rules = await verdicts(running)
+    assert picked(rules.values(), "verdict", "reason") == [
+        ("not_assessable", "too_little_data"),
+        ("breached", None),
+    ]
+    assert rules["short"]["data"] == pytest.approx(100 * 31 / 365)
+    for year, reason in ((2024, "no_record"), (2026, "too_little_data")):
+        overall, _ = await verdicts(running, year)
+        assert (overall["verdict"], overall["reason"]) == ("not_assessable", reason)
+
+
+async def test_a_rate_limit_needs_its_own_data_and_a_source_needs_a_limit(bench):
+    settings = 'period = "1h"\nslot = "1h"\nflow_from = "flow"'
+    limits = {"level": "max = 100", "rate": 'max = 1; unit = "g/s"'}
+    running = await december(bench, settings, [60] * HOURS, limits, channels=NOX_AND_FLOW)
+    overall, rules = await verdicts(running)
+    assert (rules["level"]["verdict"], rules["rate"]["verdict"]) == ("complied", "not_assessable")
+    assert overall["verdict"] == "not_assessable"
+    await running.apply(plant_text(settings, NOX_AND_FLOW), parse_instant(NEW_YEAR))
+    await running.settle()
+    assert (await verdicts(running))[0]["reason"] == "no_rules"
+
+
+@pytest.mark.parametrize(
+    ("peaks", "column_a", "column_b"),
+    [
+        ([450], ("complied", "by_alternative"), ("complied", None)),
+        ([250] * 50, ("complied", None), ("complied", "by_alternative")),
+        ([450] * 50, ("breached", None), ("breached", None)),
+    ],
+)
+async def test_either_of_two_alternatives_suffices(bench, peaks, column_a, column_b):
+    limits = {"a": 'max = 400; alternative = "b"', "b": "max = 200; share = 0.97"}
+    running = await december(bench, INCINERATION, levels(2 * HOURS, 100, at_9=peaks), limits)
+    _, rules = await verdicts(running)
+    assert picked([rules["a"], rules["b"]], "verdict", "reason") == [column_a, column_b]
+
+
+async def test_hours_above_a_limit_are_tallied_and_timed(bench):
+    limits = {
+        "total": 'max = 200; max_total = "6h"',
+        "stretch": 'max = 200; max_unbroken = "4h"',
+        "shorter": 'max = 200; max_unbroken = "3h"',
+    }
+    nox = levels(2 * HOURS, 100, at_9=[300] * 8, at_99=[300] * 5)
+    _, rules = await verdicts(await december(bench, INCINERATION, nox, limits))
+    assert picked([rules[name] for name in limits], "result", "unit", "verdict") == [
+        (6.5, "h", "breached"),
+        (4, "h", "complied"),
+        (4, "h", "breached"),
+    ]
+
+
+@pytest.mark.parametrize(("thin_days", "verdict"), [(8, "complied"), (9, "breached")])
+async def test_a_thirty_day_average_needs_data_on_twenty_two_days(bench, thin_days, verdict):
+    gaps = {f"at_{96 * day}": [None] * 28 for day in range(1, thin_days + 1)}
+    limits = {"thirty": 'period = "30d"; operating_days = true; max = 100'}
+    settings = 'regime = "us-part60"\nslot = "15min"'
+    running = await december(bench, settings, levels(4 * HOURS, 60, **gaps), limits)
+    _, rules = await verdicts(running)
+    assert (rules["thirty"]["verdict"], rules["thirty"]["assessed"]) == ("complied", 2)
+    assert rules["data"]["verdict"] == verdict
+
+
+async def test_a_year_that_is_not_over_has_not_complied(bench):
+    running = await bench(plant_text('period = "1h"\nslot = "1h"', limits={"a": "max = 100"}))
+    first = rfc3339(now() - 2 * DAY)
+    await running.feed(stream(49, step=60, start=first, nox=5))
+    stop = {"action": "state", "state": "stopped", "start": NEW_YEAR, "end": at(0, first)}
+    await posted(running, "/sources/s/decisions", **stop, reason="Not yet built")
+    await running.settle()
+    (overall,) = (await reported(running, "verdict"))["verdicts"]
+    assert (overall["verdict"], overall["reason"]) == ("pending", "year_open")
