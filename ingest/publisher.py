@@ -1,5 +1,7 @@
 """A client for whatever Fluewatch publishes."""
 
+import socket
+
 import aiomqtt
 
 from ingest.broker_address import BrokerAddress
@@ -12,4 +14,5 @@ def publisher(broker: BrokerAddress) -> aiomqtt.Client:
         username=broker.username,
         password=broker.password,
         tls_context=broker.tls,
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
     )

@@ -1,8 +1,11 @@
-"""Every calculation method, by name."""
+"""Every calculation method, by name.
+
+Each standard lists its `METHODS` in its `catalogue` module. They load on first use, so that a
+service that only monitors never imports SciPy, and one calculation loads one standard.
+"""
 
 import functools
 import importlib
-import importlib.util
 import pkgutil
 from typing import Any
 
@@ -10,22 +13,23 @@ import methods
 from methods.calculation import Method
 from methods.problems import InputError, unknown
 
+_STANDARDS = [module.name for module in pkgutil.iter_modules(methods.__path__) if module.ispkg]
+
 
 @functools.cache
 def catalogue() -> dict[str, Method[Any]]:
-    """The `METHODS` of each standard's `catalogue` module.
-
-    They load on first use, so that a service that only monitors never imports SciPy.
-    """
-    found: dict[str, Method[Any]] = {}
-    for standard in pkgutil.iter_modules(methods.__path__, "methods."):
-        module = f"{standard.name}.catalogue"
-        if standard.ispkg and importlib.util.find_spec(module):
-            found |= {method.name: method for method in importlib.import_module(module).METHODS}
-    return found
+    return {name: method for standard in _STANDARDS for name, method in _of(standard).items()}
 
 
 def method_named(name: str) -> Method[Any]:
+    standard = name.partition("-")[0]
+    if standard in _STANDARDS and name in _of(standard):
+        return _of(standard)[name]
     if name not in catalogue():
         raise InputError(unknown("method", name, catalogue()))
     return catalogue()[name]
+
+
+def _of(standard: str) -> dict[str, Method[Any]]:
+    listed = importlib.import_module(f"methods.{standard}.catalogue").METHODS
+    return {method.name: method for method in listed}

@@ -1,5 +1,6 @@
 """Instants and durations as whole microseconds, which compare and add exactly."""
 
+import functools
 import re
 import time
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
@@ -41,6 +42,7 @@ def datetime_of(instant: Instant, zone: tzinfo = UTC) -> datetime:
     return (EPOCH + timedelta(microseconds=instant)).astimezone(zone)
 
 
+@functools.lru_cache(maxsize=256)  # lists name the same instants again and again
 def rfc3339(instant: Instant) -> str:
     return datetime_of(instant).isoformat().replace("+00:00", "Z")
 

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ingest.file_options import FileOptions
 from methods.problems import InputError
+from service.file_flags import with_file_flags
 from service.options import DEFAULT_DATA_DIR, DataDir, MqttUrl, run
 
 if TYPE_CHECKING:
@@ -19,6 +21,7 @@ commands = typer.Typer()
 
 
 @commands.command()
+@with_file_flags
 def simulate(
     file: Annotated[
         Path | None, typer.Argument(help="Readings to replay; without it, a plant is simulated.")
@@ -37,6 +40,8 @@ def simulate(
     history: Annotated[str, typer.Option(help="First send this much of the past.")] = "0s",
     mqtt_url: MqttUrl = None,
     data_dir: DataDir = DEFAULT_DATA_DIR,
+    *,
+    options: FileOptions,
 ) -> None:
     """Publish a believable plant over MQTT, or replay a file of readings."""
     from ingest.broker_address import BrokerAddress
@@ -51,7 +56,7 @@ def simulate(
     if file:
         if as_now and not speed:
             raise InputError("--as-now needs a --speed above 0, or all readings get one time")
-        messages = replayed(_samples(file, loaded, source), speed, as_now)
+        messages = replayed(_samples(file, loaded, source, options), speed, as_now)
     elif not (step := parse_duration(interval)):
         raise InputError("--interval must be longer than nothing")
     else:
@@ -72,7 +77,9 @@ def _embedded_broker_url(data_dir: Path) -> str:
         raise InputError(f"no embedded broker runs in {data_dir}; give --mqtt-url") from None
 
 
-def _samples(file: Path, plant: "Plant", source: str | None) -> Iterator["Sample"]:
+def _samples(
+    file: Path, plant: "Plant", source: str | None, options: FileOptions
+) -> Iterator["Sample"]:
     from ingest.files import read_file
     from ingest.readings import Sample
     from plant.times import now
@@ -80,7 +87,7 @@ def _samples(file: Path, plant: "Plant", source: str | None) -> Iterator["Sample
     if source is None and len(plant.sources) > 1:
         raise InputError(f"give --source: one of {', '.join(plant.sources)}")
     name = source or next(iter(plant.sources))
-    for read in read_file(file, name, plant.source(name), now()):
+    for read in read_file(file, name, plant.source(name), now(), options):
         if isinstance(read, Sample):
             yield read
         else:

@@ -19,18 +19,29 @@ from plant.times import SECOND, Instant, Micros, now, rfc3339
 from service.simulation.devices import Devices
 
 Outgoing = AsyncIterator[tuple[str, dict[str, Any]]]
+_IN_FLIGHT = 10  # aiomqtt warns of more
 
 
 async def publish(broker: BrokerAddress, messages: Outgoing) -> int:
     """Returns how many messages the broker has acknowledged."""
-    sent = 0
+    sent, room = 0, asyncio.Semaphore(_IN_FLIGHT)
+
+    async def send(client: aiomqtt.Client, source: str, message: dict[str, Any]) -> None:
+        nonlocal sent
+        await client.publish(f"{READINGS_TOPIC}/{source}", msgspec.json.encode(message), qos=1)
+        sent += 1
+        room.release()
+
     try:
-        async with publisher(broker) as client:
+        async with publisher(broker) as client, asyncio.TaskGroup() as tasks:
             async for source, message in messages:
-                await client.publish(f"{READINGS_TOPIC}/{source}", msgspec.json.encode(message), 1)
-                sent += 1
-    except aiomqtt.MqttError as error:
-        raise InputError(f"the broker at {broker} failed after {sent} messages: {error}") from None
+                await room.acquire()
+                tasks.create_task(send(client, source, message))
+    except* aiomqtt.MqttError as faults:
+        fault = faults.exceptions[0]
+        raise InputError(f"the broker at {broker} failed after {sent} messages: {fault}") from None
+    except* InputError as faults:
+        raise faults.exceptions[0] from None
     return sent
 
 

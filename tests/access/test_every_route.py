@@ -91,7 +91,7 @@ def service(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def routes(service):
-    paths = httpx.get(f"{service.url}/openapi.json").json()["paths"]
+    paths = httpx.get(f"{service.url}/openapi.json", timeout=60).json()["paths"]
     found = [Route(m.upper(), path, o) for path, item in paths.items() for m, o in item.items()]
     assert OPEN | {"GET /api/v1/exceedances", "POST /api/v1/users"} <= set(map(str, found))
     return found
