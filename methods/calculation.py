@@ -112,7 +112,7 @@ class Method(Generic[_Given]):
                 findings = self.function(inputs)
         except ArithmeticError as error:
             raise InputError(f"the inputs lie outside the method's range: {error}") from error
-        figures = [(name, result.value) for name, result in findings.results.items()]
+        figures: list[tuple[str, object]] = [(n, r.value) for n, r in findings.results.items()]
         figures += [(e.substance, v) for e in findings.emissions for v in (e.peak_g_s, e.gross_t)]
         for name, value in figures:
             if isinstance(value, float) and not math.isfinite(value):

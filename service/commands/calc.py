@@ -15,8 +15,6 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 
-_STANDARD_INPUT = Path("/dev/stdin")
-
 
 class Language(StrEnum):
     en = "en"
@@ -43,7 +41,7 @@ def calc(
     """Run one calculation of a standard, with no server."""
     from methods.catalogue import method_named
     from plant.text import read_text
-    from service.calculations.documents import parse_inputs
+    from service.calculations.documents import parse_inputs, parse_sent
 
     if listing:
         return _list_methods(as_json)
@@ -54,13 +52,15 @@ def calc(
         return _print_json(chosen.example)
     if file is None:
         raise InputError(f"name an input file; `fluewatch calc {method} --example` prints one")
-    path, origin = (_STANDARD_INPUT, "standard input") if file == Path("-") else (file, str(file))
-    inputs = parse_inputs(read_text(path), origin)
+    if file == Path("-"):
+        inputs = parse_sent(sys.stdin.buffer.read(), "standard input")
+    else:
+        inputs = parse_inputs(read_text(file), str(file))
     calculation = chosen.calculate(inputs)
     if protocol:
         from service.calculations.protocol import protocol as page_of
 
-        _write(protocol, page_of(chosen, inputs, calculation, lang.value), path)
+        _write(protocol, page_of(chosen, inputs, calculation, lang.value), file)
     if as_json:
         return _print_json(calculation)
     typer.echo(f"{chosen.title}\n{chosen.standard}\n")
@@ -81,7 +81,7 @@ def _list_methods(as_json: bool) -> None:
 
 def _write(path: Path, page: str, input_file: Path) -> None:
     try:
-        if path.exists() and path.samefile(input_file):
+        if path.resolve() == input_file.resolve():
             raise InputError(f"{path} holds the inputs; give the protocol another name")
         path.write_text(page, "utf-8")
     except OSError as error:

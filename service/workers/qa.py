@@ -4,7 +4,7 @@ import asyncio
 import functools
 import logging
 
-from plant.times import MINUTE, now
+from plant.times import MINUTE, SECOND, now
 from service import metrics
 from service.context import Context, Role
 from service.persistence import persist
@@ -15,15 +15,18 @@ from store.database import UnavailableError
 logger = logging.getLogger(__name__)
 
 ROLES = {Role.evaluate}
-_PAUSE_S = 3
+_REST_PER_WORK = 10  # a review reads whole histories, and a stream of late data keeps asking
+_SHORTEST_REST_S, _LONGEST_REST_S = 3, 120
 _AT_LEAST_EVERY = 15 * MINUTE  # which also meets the turn of each hour, when a check runs out
 
 
 async def run(context: Context) -> None:
     seen: dict[str, object] = {}
     while True:
+        began = now()
         await persist("reviewing analyser QA", functools.partial(review_changed, context, seen))
-        await asyncio.sleep(_PAUSE_S)
+        rest_s = _REST_PER_WORK * (now() - began) / SECOND
+        await asyncio.sleep(min(max(rest_s, _SHORTEST_REST_S), _LONGEST_REST_S))
 
 
 async def review_changed(context: Context, seen: dict[str, object]) -> None:

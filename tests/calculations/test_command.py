@@ -75,7 +75,9 @@ def test_the_list_names_every_method_and_an_example_pipes_back_in():
     assert "line by least squares" in done.stdout
 
 
-@pytest.mark.parametrize(("encoding", "piped"), [("utf-8-sig", False), ("utf-16", True)])
+@pytest.mark.parametrize(
+    ("encoding", "piped"), [("utf-8-sig", False), ("windows-1251", False), ("utf-16", True)]
+)
 def test_what_windows_writes_loads(tmp_path, encoding, piped):
     (path := tmp_path / "fuel.txt").write_bytes(CHIPS.encode(encoding))
     command = [COMMAND, "calc", "boiler-fuel", "-" if piped else path, "--json"]

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
 from methods.calculation import Calculation
 from methods.catalogue import catalogue
-from methods.problems import InputError, unknown
+from methods.problems import unknown
 from methods.steps import Step
 from service.api.access import Operator, Principal, Reader
 from service.api.parameters import (
@@ -24,7 +24,7 @@ from service.api.parameters import (
 from service.api.routes.decisions import Reasoned
 from service.calculations import running, saving
 from service.calculations.answers import OR_PROTOCOL, Form, KeptCalculation, Listing, Number, shown
-from service.calculations.documents import parse_inputs
+from service.calculations.documents import parse_sent
 from store import calculations
 from store.calculations import SavedCalculation
 from store.database import Connection
@@ -91,11 +91,7 @@ async def describe_method(_: Reader, method: str) -> Any:
 async def calculate(_: Reader, method: str, request: Request, form: Form) -> Response:
     """Run a method, as `fluewatch calc` does. Nothing is stored."""
     await _require_method(method)
-    try:
-        text = (await request.body()).decode("utf-8-sig")
-    except UnicodeDecodeError:
-        raise InputError("the body is not UTF-8") from None
-    inputs = await asyncio.to_thread(parse_inputs, text, "the body")
+    inputs = await asyncio.to_thread(parse_sent, await request.body(), "the body")
     return await form.of_new(method, inputs, await running.calculate(method, inputs))
 
 
