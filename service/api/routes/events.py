@@ -1,6 +1,6 @@
 """The event stream."""
 
-import contextlib
+import asyncio
 from collections.abc import AsyncIterator
 from typing import Annotated
 
@@ -64,19 +64,27 @@ class _Stream:
         self._sent: dict[str, Tile] = {}
 
     async def messages(self, request: Request, board: Board | None) -> AsyncIterator[bytes]:
-        context, spoke = self._context, now()
-        # Without its database the stream ends, and the client knows that it is not up to date.
-        with context.signals.alarm("events") as alarm, contextlib.suppress(UnavailableError):
+        spoke = now()
+        with self._context.signals.alarm("events") as alarm:
             yield b"retry: 1000\nid: %d\n\n" % self._number
-            while not context.stopping.is_set() and await still_admitted(request):
-                batch, more = await self._events()
-                if board and not more:
-                    batch += await self._overview(board)
+            # A client that leaves must not cut a query short, nor the look that others wait for.
+            while found := await asyncio.shield(self._next(request, board)):
+                batch, more = found
                 if batch or now() - spoke > _KEEP_ALIVE:
                     yield batch or b": nothing new\n\n"
                     spoke = now()
                 if not more:
                     await alarm.wait(_WAKE_EVERY_S)
+
+    async def _next(self, request: Request, board: Board | None) -> tuple[bytes, bool] | None:
+        """A batch, and whether more is waiting. None ends the stream."""
+        try:
+            if self._context.stopping.is_set() or not await still_admitted(request):
+                return None
+            batch, more = await self._events()
+            return batch + (await self._overview(board) if board and not more else b""), more
+        except UnavailableError:
+            return None  # so that the client knows that it is not up to date
 
     def _sees(self, source: str) -> bool:
         return self._sources is None or source in self._sources

@@ -6,16 +6,21 @@ import { actsAs, state } from "./state.js";
 // The gravest first. A limit's own alarm leads its exceedances, since it outlasts them.
 const KINDS = ["limit", "exceedance", "no_data", "qa", "warning", "forecast"];
 const RECENT = 6;
+const MOST_COUNTED = 99;
 
 export async function loadAttention() {
   const [exceedances, alarms, ended, refused] = await Promise.all([
     getAll("exceedances", { state: "open" }),
     getAll("alarms", { state: "open" }),
     get("exceedances", { state: "ended", order: "desc", limit: RECENT }),
-    actsAs("operator") ? getAll("deliveries", { state: "refused" }) : [],
+    actsAs("operator") && get("deliveries", { state: "refused", limit: MOST_COUNTED }),
   ]);
   const open = [...exceedances, ...alarms];
-  state.attention = { open, ended: ended.items, refused: refused.length };
+  state.attention = {
+    open,
+    ended: ended.items,
+    refused: refused.next ? `${MOST_COUNTED}+` : refused.items?.length,
+  };
 }
 
 export function severityOf(kind) {

@@ -5,7 +5,7 @@
 //   render(view, data) its nodes; data is null until loaded
 //   load(view)         optional: fetches its data
 //   lastsMs(view)      optional: how soon to fetch again when no event says so
-//   source(view)       optional: the only source whose events concern it
+//   follows(view, id)  optional: whether that source's events call for fetching again
 //   tabs               optional: [{path, text, order, role}] for the navigation
 
 import { currentView } from "./address.js";
@@ -50,8 +50,7 @@ export function openPage() {
 }
 
 export function outdatePage(source) {
-  const own = shown?.page?.source?.(shown.view);
-  if (shown && !(source && own && source !== own)) shown.dueAt = 0;
+  if (shown && (!source || shown.page?.follows?.(shown.view, source) !== false)) shown.dueAt = 0;
 }
 
 export async function refreshPage() {

@@ -9,6 +9,7 @@ import { isQuiet, severityOf, situations } from "./attention.js";
 import { h } from "./dom.js";
 import { pageContent, tabs } from "./pages.js";
 import { actsAs, now, state } from "./state.js";
+import { pause } from "./stream.js";
 import { switches } from "./switches.js";
 import { t } from "./texts.js";
 import { duration, formatTime } from "./time.js";
@@ -35,13 +36,19 @@ export function windowTitle() {
   return `${prefix}${state.plant.name} · Fluewatch`;
 }
 
+async function logOut() {
+  pause();
+  await send("DELETE", "session");
+  location.reload();
+}
+
 function header() {
   const section = (path) => path.split("/")[1];
   const tab = ({ path, text }) => {
     const isCurrent = section(path) === section(currentView().path);
     return h("a", { href: link(path), "aria-current": isCurrent && "page" }, t(text));
   };
-  const logOut = () => attempt(() => send("DELETE", "session").then(() => location.reload()));
+
   const { name, role } = state.session;
   return h(
     "header",
@@ -64,7 +71,7 @@ function header() {
       { class: "tools" },
       h("span", { class: "who", title: t(`role.${role}`) }, name),
       switches(),
-      h("button", { class: "plain", onclick: logOut }, t("shell.log_out")),
+      h("button", { class: "plain", onclick: () => attempt(logOut) }, t("shell.log_out")),
     ),
   );
 }

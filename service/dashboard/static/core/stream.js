@@ -8,7 +8,7 @@ import { now, redraw, state } from "./state.js";
 const SILENCE_MS = 6000; // the service speaks every second, and a cut cable says nothing
 const RETRY_MS = 2000;
 const HIDDEN_PAUSE_MS = 20_000;
-const ATTENTION_LASTS_MS = 15_000; // a shelf runs out, and a delivery is refused, with no event
+const ATTENTION_LASTS_MS = 5000; // a peak grows, a shelf runs out and an alert is refused, all with no event
 
 let stream = null;
 let timer = null;
@@ -19,6 +19,11 @@ export function follow() {
   addEventListener("online", connect);
   document.addEventListener("visibilitychange", () => document.hidden || connect());
   connect();
+}
+
+export function pause() {
+  hangUp();
+  wait(RETRY_MS, connect);
 }
 
 function wait(ms, then) {
@@ -32,10 +37,9 @@ function hangUp() {
 }
 
 function lose() {
-  hangUp();
+  pause();
   state.lostSince ??= lastHeard ?? now();
   redraw();
-  wait(RETRY_MS, connect);
 }
 
 /** Each connection starts from a whole snapshot, so it does not matter what was missed. */
@@ -71,7 +75,7 @@ function updater(own) {
     const overview = latest;
     const isNewPlant = overview.plant_version !== state.plant?.version;
     const described = isNewPlant && (await Promise.all([get("plant"), getAll("sources")]));
-    const open = [...tiles.values()].map((tile) => tile.open);
+    const open = [...tiles.values()].flatMap((tile) => tile.open.map((episode) => episode.id));
     const attention = JSON.stringify([open, overview.audit_through, eventCount]);
     if (attention !== known.attention || Date.now() - known.attentionAt > ATTENTION_LASTS_MS) {
       await loadAttention();

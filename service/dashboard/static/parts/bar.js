@@ -48,7 +48,7 @@ export function bar({ limit, value, latest, forecast, severity }) {
     fromZero && span("reached", 0, reached),
     tick("warn", limit.warn, 7, 17),
     !fromZero && tick("level", value, 7, 17),
-    [limit.min, limit.max].map((bound) => tick("bound", bound, 3, 21)),
+    [limit.min, limit.max].map((bound) => tick("bound", bound, 4, 20)),
     latest !== null &&
       svg("svg", { x: `${at(latest)}%` }, svg("path", { class: "latest", d: "M-4.5 0h9L0 6.5z" })),
   );

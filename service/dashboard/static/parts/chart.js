@@ -31,6 +31,22 @@ function columnsOf({ points }) {
   return [times, values];
 }
 
+/** uPlot's own path draws across a gap where another line has values. This one lifts the pen. */
+function brokenPath(plot, index) {
+  const stroke = new Path2D();
+  let isDown = false;
+  plot.data[index].forEach((value, at) => {
+    if (value === undefined) return; // a time of another line
+    if (value !== null) {
+      const x = plot.valToPos(plot.data[0][at], "x", true);
+      const y = plot.valToPos(value, plot.series[index].scale, true);
+      stroke[isDown ? "lineTo" : "moveTo"](x, y);
+    }
+    isDown = value !== null;
+  });
+  return { stroke };
+}
+
 function tickLabel(time, stepMs) {
   if (stepMs >= 28 * DAY) return formatTime(time, "month");
   if (stepMs < MINUTE) return formatTime(time, "second");
@@ -152,6 +168,7 @@ class TimeChart extends HTMLElement {
           stroke: colour(line.colour),
           width: line.width,
           cap: "round",
+          paths: brokenPath,
           pxAlign: false,
           points: { show: false },
         })),

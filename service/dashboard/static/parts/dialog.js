@@ -1,7 +1,7 @@
 // Dialogs, and the writes that they make. A refusal is shown, and what was typed stays.
 
 import { h } from "../core/dom.js";
-import { outdatePage, refreshPage } from "../core/pages.js";
+import { outdatePage } from "../core/pages.js";
 import { t } from "../core/texts.js";
 
 function show(title, settings, content, buttons) {
@@ -19,7 +19,6 @@ function show(title, settings, content, buttons) {
 async function write(action) {
   await action();
   outdatePage();
-  refreshPage();
 }
 
 /** `submit` gets the values of the named fields. */

@@ -16,7 +16,7 @@ export function episodeColumns({ source = true, kind = false } = {}) {
     source && sourceColumn(),
     [t("column.finding"), finding],
     [t("column.start"), timing, "time"],
-    [t("column.handling"), handling, "wide"],
+    [t("column.handling"), handling, "prose"],
     actsAs("operator") && [null, actions, "buttons"],
   ];
 }

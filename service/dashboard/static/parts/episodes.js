@@ -27,7 +27,9 @@ export function findingOf(episode) {
     value: format.quantity(peak, unit, episode),
     limit: format.boundsText(episode),
   };
-  return t(["warning", "forecast"].includes(kind) ? `finding.${kind}` : "finding.peak", values);
+  const extreme = t(min !== null && peak < min ? "finding.lowest" : "finding.peak");
+  const text = ["warning", "forecast"].includes(kind) ? `finding.${kind}` : "finding.limit";
+  return t(text, { ...values, extreme });
 }
 
 /** The trend around it. While it is open, the trend follows the present. */
@@ -45,8 +47,8 @@ export function acknowledgement({ acknowledged }) {
   );
 }
 
-export function shelving({ shelved_until: until }) {
-  return until && t("episode.shelved", { time: when(until) });
+export function shelving({ state, shelved_until: until }) {
+  return state === "open" && until && t("episode.shelved", { time: when(until) });
 }
 
 export function acknowledgeButton(episodes) {

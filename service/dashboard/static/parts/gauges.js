@@ -13,7 +13,12 @@ export function gaugesOf(source, tile) {
     // Old values are not shown as the present. A total so far stays true.
     const isPresent = live !== undefined && !isOld(tile, live.time);
     const ifPresent = (value) => (isPresent ? (value ?? null) : null);
-    const shared = { source: source.id, pollutant, rate: ifPresent(live?.rate) };
+    const shared = {
+      source: source.id,
+      pollutant,
+      rate: ifPresent(live?.rate),
+      flags: ifPresent(live?.flags) ?? [],
+    };
     const gauges = source.limits
       .filter((limit) => limit.pollutant === pollutant)
       .map((limit) => {

@@ -3,7 +3,7 @@
 import { sourceLink } from "../core/address.js";
 import { h } from "../core/dom.js";
 import * as format from "../core/format.js";
-import { t } from "../core/texts.js";
+import { t, textOr } from "../core/texts.js";
 import { duration, periodName, SECOND } from "../core/time.js";
 import { bar } from "./bar.js";
 import { gaugesOf, isOutside } from "./gauges.js";
@@ -61,6 +61,7 @@ function row(source, gauge) {
       ),
       h("span", { class: "unit" }, format.unitName(gauge.unit)),
       h("small", { title: limit?.id }, caption(source, gauge)),
+      caveats(gauge),
     ),
     gauge.isAmount ? cell("now", format.NOTHING) : value("now", gauge.latest, rate),
     value("average", gauge.value, gauge.isAmount && share(gauge)),
@@ -88,6 +89,17 @@ export function caption(source, { limit, isAmount }) {
   ]
     .filter(Boolean)
     .join(" · ");
+}
+
+/** A value that was not simply measured says so. A flag is a word, perhaps after its channel. */
+function caveats({ flags }) {
+  const words = new Set(flags.map((flag) => flag.split(" ").pop()));
+  words.delete("lacking"); // the dash says it
+  const texts = [...words].map((word) => textOr(`flag.${word}`, word.replaceAll("_", " ")));
+  return (
+    texts.length > 0 &&
+    h("small", { key: "caveats", title: flags.join(", ") }, h("em", {}, texts.join(", ")))
+  );
 }
 
 function share({ value, limit }) {

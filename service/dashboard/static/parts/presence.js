@@ -1,11 +1,12 @@
 // Whether a source's values are the present: their age, the plant's state and the analysers' own.
 
+import { gravest } from "../core/attention.js";
 import { h } from "../core/dom.js";
 import { substanceName } from "../core/format.js";
 import { now, state } from "../core/state.js";
 import { t } from "../core/texts.js";
 import { duration, formatTime, SECOND } from "../core/time.js";
-import { badge } from "./marks.js";
+import { badge, kindBadge } from "./marks.js";
 
 export function isOld(tile, time = tile.time) {
   return !time || now() - Date.parse(time) > tile.stale_after_s * SECOND;
@@ -39,6 +40,10 @@ export function conditions(tile) {
     ...[...byStatus].map(([status, channels]) =>
       badge(status === "fault" && "unknown", named(t(`analyser.${status}`), channels)),
     ),
+    gravest(
+      tile.open.map(({ kind }) => kind).filter((kind) => kind === "qa"),
+      tile.source,
+    ) && kindBadge("qa"),
     silent.length > 0 && badge("unknown", named(t("kind.no_data"), silent)),
   ].filter(Boolean);
 }

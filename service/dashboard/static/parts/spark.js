@@ -19,9 +19,10 @@ export function spark({ spark: drawn, limit }) {
   const path = drawn.points.map((point, index, all) => {
     const [from, to, low, high] = point;
     const middle = x((from + to) / 2);
-    const start = touch(all[index - 1], point) ? "" : `M${x(from)} ${y(low)}`;
-    const end = touch(point, all[index + 1]) ? "" : `L${x(to)} ${y(high)}`;
-    return `${start}L${middle} ${y(low)}L${middle} ${y(high)}${end}`;
+    const [first, last] = all[index - 1]?.[3] > high ? [high, low] : [low, high];
+    const start = touch(all[index - 1], point) ? "" : `M${x(from)} ${y(first)}`;
+    const end = touch(point, all[index + 1]) ? "" : `L${x(to)} ${y(last)}`;
+    return `${start}L${middle} ${y(first)}L${middle} ${y(last)}${end}`;
   });
   return svg(
     "svg",

@@ -29,7 +29,7 @@ export async function load(view) {
   const { source, pollutant, state, acknowledged, kind } = view.query;
   const [page, shelves] = await Promise.all([
     listPage(view.parts[0], view, { pollutant, state, acknowledged, kind }),
-    getAll("shelves", { source }),
+    view.parts[0] === "alarms" ? getAll("shelves", { source }) : [],
   ]);
   return { page, shelves };
 }

@@ -2,8 +2,9 @@
 
 import { sourceLink } from "../../core/address.js";
 import { h } from "../../core/dom.js";
-import { boundsText, number, substanceName, unitName } from "../../core/format.js";
+import { boundsText, number, percent, substanceName, unitName } from "../../core/format.js";
 import { t } from "../../core/texts.js";
+import { periodName } from "../../core/time.js";
 import { bar } from "../../parts/bar.js";
 import { gaugesOf } from "../../parts/gauges.js";
 import { caption } from "../../parts/limit-table.js";
@@ -37,12 +38,16 @@ function line(source, gauge) {
   const limit =
     gauge.limit && `${t("gauge.limit")} ${boundsText(gauge.limit)} ${unitName(gauge.unit)}`;
   const title = [caption(source, gauge), limit].filter(Boolean).join(" · ");
+  const isAllowance = gauge.isAmount && gauge.limit.max > 0 && gauge.value !== null;
+  const [value, unit] = isAllowance
+    ? [percent(gauge.value / gauge.limit.max), periodName(gauge.limit.period)]
+    : [number(gauge.value, gauge.limit), unitName(gauge.unit)];
   return h(
     "div",
     { key: gauge.key, class: gauge.severity, title },
     h("span", {}, substanceName(source.id, gauge.pollutant)),
     gauge.limit ? bar(gauge) : h("i"),
-    h("b", {}, number(gauge.value, gauge.limit)),
-    h("small", {}, unitName(gauge.unit)),
+    h("b", {}, value),
+    h("small", {}, unit),
   );
 }

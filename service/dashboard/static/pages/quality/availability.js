@@ -33,20 +33,25 @@ export function render(view, items) {
   ];
 }
 
-/** Each day is a column, filled to its share. */
+/** Each day is a column, filled to its share. The hint lists the days that fell short. */
 function days(item) {
-  const column = ({ start, availability }, index) => {
-    const part = (style, height) =>
-      svg("rect", { class: style, x: index * CELL, width: CELL - 2, y: HEIGHT - height, height });
-    return svg(
-      "g",
-      {},
-      svg("title", {}, `${formatTime(start, "date")}: ${percent(availability)}`),
-      availability === null
-        ? part("none", HEIGHT)
-        : [part("lost", HEIGHT), part("valid", HEIGHT * availability)],
-    );
+  const columns = (style, shareOf) => {
+    const column = (day, index) =>
+      `M${index * CELL} ${HEIGHT}v${-HEIGHT * shareOf(day.availability)}h${CELL - 2}V${HEIGHT}z`;
+    return svg("path", { class: style, d: item.days.map(column).join("") });
   };
-  const viewBox = `0 0 ${item.days.length * CELL} ${HEIGHT}`;
-  return svg("svg", { class: "days", viewBox, preserveAspectRatio: "none" }, item.days.map(column));
+  const short = item.days.filter(({ availability }) => availability !== null && availability < 1);
+  const hint = short.map((day) => `${formatTime(day.start, "day")}: ${percent(day.availability)}`);
+  return svg(
+    "svg",
+    {
+      class: "days",
+      viewBox: `0 0 ${item.days.length * CELL} ${HEIGHT}`,
+      preserveAspectRatio: "none",
+    },
+    svg("title", {}, hint.join("\n")),
+    columns("none", (share) => share === null),
+    columns("lost", (share) => share !== null && share < 1),
+    columns("valid", (share) => share ?? 0),
+  );
 }

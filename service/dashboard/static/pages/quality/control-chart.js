@@ -16,7 +16,9 @@ export function controlChart(checks, label, isTwoSided, title) {
   const y = (value) => TOP + ((reach - value) / (reach - low)) * (HEIGHT - TOP - BOTTOM);
   const text = (content, x, y, anchor) => svg("text", { x, y, "text-anchor": anchor }, content);
   const level = (sign) => {
-    const steps = checks.map(({ limit }, index) => `M${x(index - 0.5)} ${y(sign * limit)}h${step}`);
+    const steps = checks.map(
+      ({ limit }, index) => `${index ? "V" : `M${LEFT} `}${y(sign * limit)}h${step}`,
+    );
     const value = sign * checks[0].limit;
     return [
       svg("path", { class: sign ? "bound" : "centre", d: steps.join("") }),

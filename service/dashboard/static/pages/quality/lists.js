@@ -34,8 +34,8 @@ export const conflicts = list("conflicts", () => [
   timeColumn(t("column.time"), "time"),
   sourceColumn(),
   [t("column.channel"), ({ source, channel }) => substanceName(source, channel)],
-  [t("quality.standing"), ({ standing }) => standing, "number"],
-  [t("quality.offered"), ({ offered }) => offered, "number"],
+  [t("quality.standing"), ({ standing }) => standing],
+  [t("quality.offered"), ({ offered }) => offered],
   timeColumn(t("quality.received"), "received"),
 ]);
 

@@ -21,8 +21,8 @@ export function load(view) {
 }
 
 /** Availability reads a month of every source, and moves slowly: no event is a reason to ask. */
-export function source(view) {
-  return sectionOf(view) === "availability" ? "/" : view.query.source;
+export function follows(view, source) {
+  return sectionOf(view) !== "availability" && source === (view.query.source ?? source);
 }
 
 export function lastsMs(view) {

@@ -12,7 +12,7 @@ import { controlChart } from "./control-chart.js";
 import { chosenSource, sourceChoice } from "./one-source.js";
 
 const CHECK = /^(?:(zero|span)_)?check_(\d+)_(\w+)$/;
-const TWO_SIDED = ["deviation", "average"];
+
 const MOST_CHECKS = 60;
 
 export async function load(view) {
@@ -31,9 +31,24 @@ function chartsOf(tests) {
     .flatMap(({ source, channel, method, results }) =>
       Object.entries(results).flatMap(([name, result]) => {
         const [, point, number, statistic] = CHECK.exec(name) ?? [];
-        if (!statistic || result.limit === null) return [];
+        // A Shewhart chart states its limit once, and judges each check by its state.
+        const isShewhart = statistic === "deviation" && `${point}_action_limit` in results;
+        const limit = isShewhart ? results[`${point}_action_limit`].value : result.limit;
+        if (!statistic || limit === null) return [];
+        const { passed } = isShewhart ? results[`${point}_check_${number}_state`] : result;
         const time = results[`check_${number}_time`]?.value;
-        return { ...result, source, channel, method, point, statistic, number, time };
+        return {
+          ...result,
+          limit,
+          passed,
+          source,
+          channel,
+          method,
+          point,
+          statistic,
+          number,
+          time,
+        };
       }),
     );
   const chartOf = (check) =>
@@ -101,6 +116,6 @@ function figure(checks) {
       failures > 0 &&
         h("span", { class: "push" }, badge("warning", t("qa.outside", { n: failures }))),
     ),
-    controlChart(checks, label, TWO_SIDED.includes(statistic), title),
+    controlChart(checks, label, statistic === "deviation", title),
   );
 }

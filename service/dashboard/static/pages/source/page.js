@@ -21,8 +21,10 @@ const LISTED = 20;
 
 export const route = /^\/sources\/([^/]+)$/;
 
-export function source(view) {
-  return view.parts[0];
+const source = (view) => view.parts[0];
+
+export function follows(view, id) {
+  return id === source(view);
 }
 
 /** About as long as the chart takes to move by half a pixel. */

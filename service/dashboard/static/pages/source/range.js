@@ -47,7 +47,7 @@ export function rangeControls(view) {
   const until = view.query.to ? formatTime(end, "dateAndMinute") : t("source.present");
   return h(
     "div",
-    { key: "range", class: "toolbar" },
+    { key: "range", class: "toolbar presets" },
     segments(t("source.range"), PRESETS.map(preset)),
     h(
       "div",
