@@ -25,7 +25,7 @@ class Alertmanager(Poster):
     def __init__(self, destination: Destination, surroundings: Surroundings) -> None:
         super().__init__(destination, surroundings)
         base = self.address.path.rstrip("/").removesuffix(_PATH)
-        self.address = self.address.copy_with(path=base + _PATH)
+        self.address = self.address._replace(path=base + _PATH)
         self._wording = Wording(destination, surroundings)
 
     async def send(self, events: Sequence[Event]) -> None:

@@ -7,8 +7,10 @@ import time
 from contextlib import suppress
 from email.utils import mktime_tz, parsedate_tz
 from http import HTTPStatus
+from http.client import responses
+from urllib.request import getproxies, proxy_bypass
 
-import httpx
+import aiohttp
 
 from methods.problems import InputError
 from plant.alerts import Destination, split_url
@@ -27,50 +29,49 @@ _MOST_BYTES_READ = 65_536
 class Poster(Sender):
     def __init__(self, destination: Destination, surroundings: Surroundings) -> None:
         super().__init__(destination, surroundings)
-        url, headers = self.url(), {"user-agent": "Fluewatch"}
+        url, self._headers = self.url(), {"user-agent": "Fluewatch"}
         try:
-            split_url(url, ("http", "https"))
-            self.address = httpx.URL(url)
-        except (InputError, httpx.InvalidURL):
-            raise self.unusable("url_env", "it must read http://host… or https://host…") from None
+            self.address = split_url(url, ("http", "https"))
+        except InputError as error:
+            raise self.unusable("url_env", error) from None
         if token := self.variable("token_env"):
-            if not (token.isascii() and token.isprintable()):
-                raise self.unusable("token_env", "a token is one line of ASCII")
-            headers["authorization"] = f"Bearer {token}"
-        self._headers = headers
-        self._client: httpx.AsyncClient | None = None
+            if self.address.username or not (token.isascii() and token.isprintable()):
+                raise self.unusable("token_env", "it must be one line of ASCII, and the only login")
+            self._headers["authorization"] = f"Bearer {token}"
+        host = self.address.hostname or ""
+        self._proxy = None if proxy_bypass(host) else getproxies().get(self.address.scheme)
+        self._session: aiohttp.ClientSession | None = None
 
     async def post(self, body: bytes, headers: dict[str, str]) -> None:
-        self._client = self._client or httpx.AsyncClient(headers=self._headers, timeout=None)
+        self._session = self._session or aiohttp.ClientSession(
+            headers=self._headers, proxy=self._proxy, cookie_jar=aiohttp.DummyCookieJar()
+        )
+        request = self._session.post(
+            self.address.geturl(), data=body, headers=headers, allow_redirects=False
+        )
         try:
-            async with (
-                asyncio.timeout(self.timeout_s),
-                self._client.stream("POST", self.address, content=body, headers=headers) as answer,
-            ):
+            async with asyncio.timeout(self.timeout_s), request as answer:
                 # It is read to keep the connection, and never kept, as it may repeat a secret.
-                async for _ in answer.aiter_raw():
-                    if answer.num_bytes_downloaded > _MOST_BYTES_READ:
-                        break
+                await answer.content.read(_MOST_BYTES_READ)
         except TimeoutError:
             raise self.timed_out() from None
-        except httpx.HTTPError as error:
+        except aiohttp.ClientError as error:
             raise DeliveryError(f"the connection failed: {_cause(error)}") from None
-        if not answer.is_success:
-            raise _failure(answer)
+        if answer.status >= HTTPStatus.MULTIPLE_CHOICES:
+            raise _failure(answer.status, answer.headers.get("retry-after", ""))
 
     async def close(self) -> None:
-        if self._client:
-            await self._client.aclose()
+        if self._session:
+            await self._session.close()
 
 
-def _failure(answer: httpx.Response) -> DeliveryError:
-    status = answer.status_code
-    text = f"HTTP {status} {httpx.codes.get_reason_phrase(status)}".strip()
-    if answer.is_redirect:
+def _failure(status: int, retry_after: str) -> DeliveryError:
+    text = f"HTTP {status} {responses.get(status, '')}".strip()
+    if status < HTTPStatus.BAD_REQUEST:
         return RefusalError(f"{text}; redirects are not followed, so give the final address")
-    if not (answer.is_server_error or status in _TRY_LATER):
+    if status < HTTPStatus.INTERNAL_SERVER_ERROR and status not in _TRY_LATER:
         return RefusalError(text)
-    wait_s = _retry_after_s(answer.headers.get("retry-after", ""))
+    wait_s = _retry_after_s(retry_after)
     stumbled = status == HTTPStatus.INTERNAL_SERVER_ERROR and not wait_s
     return StumbleError(text) if stumbled else DeliveryError(text, wait_s)
 
@@ -87,12 +88,11 @@ def _retry_after_s(header: str) -> float:
 
 def _cause(error: BaseException) -> str:
     """In the system's words. The library's own can quote what was sent or received."""
-    found: BaseException | None = error
-    words = type(error).__name__
-    while found:
-        if isinstance(found, ssl.SSLError):
-            return str(getattr(found, "verify_message", found.reason))
-        if isinstance(found, OSError) and found.errno:
-            return os.strerror(found.errno) if found.errno > 0 else str(found.strerror)
-        found = found.__cause__ or found.__context__
-    return words
+    root = error
+    while root.__cause__:
+        root = root.__cause__
+    if isinstance(root, ssl.SSLError):
+        return str(getattr(root, "verify_message", root.reason))
+    if isinstance(root, OSError) and root.errno:
+        return os.strerror(root.errno) if root.errno > 0 else str(root.strerror)
+    return type(error).__name__
