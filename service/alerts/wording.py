@@ -133,10 +133,9 @@ class Wording:
         return self._amount(peak, data["unit"], digits)
 
     def _amount(self, value: float, unit: str | None, digits: int | None) -> str:
+        spelt = "" if unit in {None, "1"} else self._spelt(unit or "")
         number = np.format_float_positional(value, digits, fractional=False, trim="-")
-        return (
-            f"{number.replace('.', self._words['decimal_mark'])} {self._spelt(unit or '')}".strip()
-        )
+        return f"{number.replace('.', self._words['decimal_mark'])} {spelt}".strip()
 
     def _spelt(self, unit: str) -> str:
         return re.sub(r"[A-Za-z]\w*", lambda m: self._words["units"].get(m[0], m[0]), unit)

@@ -11,12 +11,14 @@ from service.options import DEFAULT_DATA_DIR, DataDir, MqttUrl, run
 
 if TYPE_CHECKING:
     from plant.alerts import Destination
-    from plant.channels import Channel
     from plant.limits import Limit
     from plant.plant import Plant
     from plant.source import Source
 
 commands = typer.Typer()
+
+# Other flows are of liquids, fuel or air, and are neither dry nor wet.
+_FLUE_GAS_FLOWS = {("stack", "flow"), ("engine", "exhaust_flow")}
 
 
 @commands.command()
@@ -39,7 +41,7 @@ def check(
         topics = [f"{READINGS_TOPIC}/{name}", f"{READINGS_TOPIC}/{name}/<device>"]
         typer.echo(f"\n{name}: {_source(source)}")
         _list("topics", topics)
-        _list("channels", [f"{c}: {_channel(settings)}" for c, settings in source.channels.items()])
+        _list("channels", [f"{c}: {_channel(source, c)}" for c in source.channels])
         _list("gives", [f"{p}: {', '.join(measures)}" for p, measures in source.measures.items()])
         _list("limits", [f"{id_}: {_limit(source, rule)}" for id_, rule in source.rules.items()])
     for name, destination in loaded.alerts.items():
@@ -91,15 +93,18 @@ def _source(source: "Source") -> str:
     return f"{source.kind} under {source.regime}, {source.base.period} periods, {corrected}"
 
 
-def _channel(channel: "Channel") -> str:
+def _channel(source: "Source", name: str) -> str:
     from plant.units import dimension_of
 
-    dimension, notes = dimension_of(channel.slot_unit), [channel.unit]
+    channel = source.channels[name]
+    dimension = dimension_of(channel.slot_unit)
+    notes = ["a number" if channel.unit == "1" else channel.unit]
     if channel.constant is not None:
-        return f"always {channel.constant:g} {channel.unit}"
-    if dimension in {"volume fraction", "mass concentration", "volume flow"}:
+        return f"always {channel.constant:g}{_unit(channel.unit)}"
+    is_flue_gas = (source.kind, name) in _FLUE_GAS_FLOWS
+    if is_flue_gas or dimension in {"volume fraction", "mass concentration"}:
         notes.append(channel.basis)
-    if dimension in {"mass concentration", "volume flow"}:
+    if is_flue_gas or dimension == "mass concentration" or "conditions" in channel.model_fields_set:
         notes.append(f"at {channel.conditions} conditions")
     if dimension == "pressure":
         notes.append("gauge" if channel.gauge else "absolute")
@@ -113,9 +118,7 @@ def _limit(source: "Source", limit: "Limit") -> str:
         (word, at) for word, at in (("least", limit.min), ("most", limit.max)) if at is not None
     ]
     band = " and ".join(f"at {word} {at:g}" for word, at in bounds)
-    text = (
-        f"{limit.series.key} {limit.pollutant} {source.judged_measure(limit)} {band} {limit.unit}"
-    )
+    text = f"{limit.series.key} {limit.pollutant} {source.judged_measure(limit)} {band}{_unit(limit.unit)}"
     if limit.share:
         return f"{text}, for {100 * limit.share:g} % of them in {limit.over}"
     if limit.max_total:
@@ -123,3 +126,8 @@ def _limit(source: "Source", limit: "Limit") -> str:
     if limit.max_unbroken:
         return f"{text}, but for {format_duration(limit.max_unbroken)} at a stretch"
     return text
+
+
+def _unit(unit: str) -> str:
+    """As it follows a number."""
+    return "" if unit == "1" else f" {unit}"
