@@ -118,7 +118,8 @@ def _limit(source: "Source", limit: "Limit") -> str:
         (word, at) for word, at in (("least", limit.min), ("most", limit.max)) if at is not None
     ]
     band = " and ".join(f"at {word} {at:g}" for word, at in bounds)
-    text = f"{limit.series.key} {limit.pollutant} {source.judged_measure(limit)} {band}{_unit(limit.unit)}"
+    judged = f"{limit.series.key} {limit.pollutant} {source.judged_measure(limit)}"
+    text = f"{judged} {band}{_unit(limit.unit)}"
     if limit.share:
         return f"{text}, for {100 * limit.share:g} % of them in {limit.over}"
     if limit.max_total:
