@@ -5,7 +5,8 @@ speaks of, and it decides only when figures are computed, never what they are.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
 
 import msgspec
 
@@ -17,6 +18,9 @@ from plant.times import BEGINNING, FOREVER, HOUR, Instant
 
 FIRST_EVALUATION = "period closed"
 LATE_DATA = "late data"
+_MOST_SPANS = 100  # an inbox is written with every batch, so it has to stay small
+
+Spans = list[tuple[Instant, Instant]]  # each [start, end), apart and in order
 
 
 class Change(msgspec.Struct, frozen=True, order=True):
@@ -50,6 +54,8 @@ class Inbox(msgspec.Struct):
     taken: list[Change] = []  # handed to an evaluator that has not committed yet
     kept_from: Instant = BEGINNING  # retention has deleted the readings before it
     silent: list[str] = []  # the channels that the no-data alarm stands for
+    unsealed: Spans = []  # where the readings lie that no seal covers yet
+    sealing: Spans = []  # handed to a sealer that has not committed yet
 
     @property
     def has_readings(self) -> bool:
@@ -69,6 +75,9 @@ class Inbox(msgspec.Struct):
         self._note_channels(samples, now, live=not imported)
         times, period = [sample.time for sample in samples], source.base.period
         earliest, latest = min(times), max(times)
+        if not any(start <= earliest and latest < end for start, end in self.unsealed[-1:]):
+            hours = {time - time % HOUR for time in times}
+            self.unsealed = _joined([*self.unsealed, *((hour, hour + HOUR) for hour in hours)])
         if imported or earliest < self.closed_until:
             outdated = {
                 (start, start + period.count)
@@ -107,6 +116,9 @@ class Inbox(msgspec.Struct):
             if live and channel in ok:
                 heard.arrived_ok = now
         self.backlog |= {channel: (time, now) for channel, time in late.items()}
+
+    def take_unsealed(self) -> None:
+        self.sealing, self.unsealed = _joined(self.sealing + self.unsealed), []
 
     def revisable_from(self, source: Source) -> Instant:
         """Figures before this draw on readings that are gone, and can no longer be recomputed."""
@@ -230,3 +242,18 @@ class Inbox(msgspec.Struct):
     def _alarm_at(self, source: Source, channel: str) -> Instant:
         heard = self.heard.get(channel)
         return (heard.arrived_ok if heard else self.created) + source.silence_allowed(channel)
+
+
+def _joined(spans: Iterable[tuple[Instant, Instant]]) -> Spans:
+    """Spans that cover all of `spans`. Where there are too many, the nearest are bridged."""
+    joined: Spans = []
+    for start, end in sorted(spans):
+        if joined and start <= joined[-1][1]:
+            joined[-1] = joined[-1][0], max(joined[-1][1], end)
+        else:
+            joined.append((start, end))
+    if len(joined) <= _MOST_SPANS:
+        return joined
+    by_gap = sorted(range(1, len(joined)), key=lambda i: joined[i - 1][1] - joined[i][0])
+    cuts = [0, *sorted(by_gap[: _MOST_SPANS - 1]), len(joined)]
+    return [(joined[first][0], joined[last - 1][1]) for first, last in pairwise(cuts)]

@@ -12,6 +12,8 @@ logger = logging.getLogger(__name__)
 
 # Each with its time column and the span of one chunk.
 _HYPERTABLES = {"readings": ("time", "7 days"), "figures": ("end", "90 days")}
+_COMPRESS_AFTER = "30 days"
+_COMPRESSES_FROM = [2, 11]  # the first version that can insert into and delete from such a chunk
 
 
 def known_migrations() -> dict[str, str]:
@@ -20,13 +22,17 @@ def known_migrations() -> dict[str, str]:
 
 
 async def migrate(connection: Connection) -> list[str]:
-    """Apply the migrations that are missing, all or none, and return their names."""
+    """Apply the migrations that are missing, all or none, and return their names.
+
+    A database that is up to date is only read, so an auditor's role can open it.
+    """
     async with connection.transaction():
         await hold_lock(connection, Lock.migrations)
-        await connection.execute(
-            "CREATE TABLE IF NOT EXISTS migrations"
-            " (name text PRIMARY KEY, applied timestamptz NOT NULL DEFAULT now())"
-        )
+        if not await connection.fetchval("SELECT to_regclass('migrations')::text"):
+            await connection.execute(
+                "CREATE TABLE migrations"
+                " (name text PRIMARY KEY, applied timestamptz NOT NULL DEFAULT now())"
+            )
         applied = {row["name"] for row in await connection.fetch("SELECT name FROM migrations")}
         known = known_migrations()
         if newer := sorted(applied - known.keys()):
@@ -39,6 +45,7 @@ async def migrate(connection: Connection) -> list[str]:
             await connection.execute("INSERT INTO migrations (name) VALUES ($1)", name)
         if await _enable_timescale(connection):
             await _make_hypertables(connection)
+            await _enable_compression(connection)
     return missing
 
 
@@ -46,6 +53,33 @@ async def has_timescale(connection: Connection) -> bool:
     return bool(
         await connection.fetchval("SELECT 1 FROM pg_extension WHERE extname = 'timescaledb'")
     )
+
+
+async def has_tables(connection: Connection) -> bool:
+    return bool(await connection.fetchval("SELECT 1 FROM pg_tables WHERE schemaname = 'public'"))
+
+
+async def compresses(connection: Connection) -> bool:
+    return await has_timescale(connection) and bool(
+        await connection.fetchval(
+            "SELECT compression_enabled FROM timescaledb_information.hypertables"
+            " WHERE hypertable_name = 'readings'"
+        )
+    )
+
+
+async def begin_timescale_restore(connection: Connection) -> None:
+    if not await _enable_timescale(connection):
+        raise InputError("this backup is of a TimescaleDB, and the database has none")
+    await connection.execute("SELECT timescaledb_pre_restore()")
+
+
+async def end_timescale_restore(connection: Connection) -> None:
+    await connection.execute("SELECT timescaledb_post_restore()")
+
+
+async def analyse(connection: Connection) -> None:
+    await connection.execute("ANALYZE")
 
 
 async def _enable_timescale(connection: Connection) -> bool:
@@ -64,7 +98,9 @@ async def _enable_timescale(connection: Connection) -> bool:
 
 
 async def _make_hypertables(connection: Connection) -> None:
-    for table, (column, chunk) in _HYPERTABLES.items():
+    query = "SELECT hypertable_name FROM timescaledb_information.hypertables"
+    for table in _HYPERTABLES.keys() - {row[0] for row in await connection.fetch(query)}:
+        column, chunk = _HYPERTABLES[table]
         await connection.execute(
             "SELECT create_hypertable($1::text::regclass, $2::name,"
             " chunk_time_interval => $3::text::interval, create_default_indexes => false,"
@@ -73,3 +109,25 @@ async def _make_hypertables(connection: Connection) -> None:
             column,
             chunk,
         )
+
+
+async def _enable_compression(connection: Connection) -> None:
+    """Of readings, where the edition has it. Figures are small beside them, and read more often."""
+    possible = await connection.fetchval(
+        "SELECT current_setting('timescaledb.license') = 'timescale'"
+        " AND string_to_array(substring(extversion FROM '^[0-9]+[.][0-9]+'), '.')::int[] >= $1"
+        " FROM pg_extension WHERE extname = 'timescaledb'",
+        _COMPRESSES_FROM,
+    )
+    if not possible or await compresses(connection):
+        return
+    try:
+        async with connection.transaction():
+            await connection.execute(
+                "ALTER TABLE readings SET (timescaledb.compress,"
+                " timescaledb.compress_segmentby = 'source_id',"
+                " timescaledb.compress_orderby = 'time, part');"
+                f" SELECT add_compression_policy('readings', interval '{_COMPRESS_AFTER}')"
+            )
+    except asyncpg.PostgresError as error:
+        logger.warning("readings stay uncompressed, as compression failed to turn on: %s", error)

@@ -1,0 +1,1 @@
+"""Long-term storage: exports, retention and backups."""

@@ -1,0 +1,76 @@
+"""Backups, made and restored by PostgreSQL's own tools."""
+
+import asyncio
+import os
+from pathlib import Path
+from typing import IO
+from urllib.parse import unquote, urlsplit
+
+from methods.problems import InputError
+from service.embedded.postgres import binaries
+from store import schema
+from store.database import Database
+
+
+async def back_up(url: str, file: IO[bytes], tools: Path | None = None) -> None:
+    """One consistent moment, while the service goes on."""
+    await _run("pg_dump", tools, "--format=custom", url=url, output=file)
+
+
+async def restore(url: str, path: Path, tools: Path | None = None) -> None:
+    """Into an empty database, in one transaction: a restore that fails leaves no table behind."""
+    contents = await _run("pg_restore", tools, "--list", "--", str(path))
+    if " TABLE public seals " not in contents:
+        raise InputError(f"{path} is not a backup of a Fluewatch database")
+    of_timescale = " EXTENSION - timescaledb" in contents
+    async with Database(url, 1) as database:
+        async with database.connection() as connection:
+            if await schema.has_tables(connection):
+                raise InputError(
+                    "the database is not empty; restore into a new one, or a new --data-dir"
+                )
+            if of_timescale:
+                await schema.begin_timescale_restore(connection)
+        try:
+            options = "--single-transaction", "--no-owner", "--no-privileges"
+            await _run("pg_restore", tools, *options, "--", str(path), url=url)
+        finally:
+            if of_timescale:
+                async with database.connection() as connection:
+                    await schema.end_timescale_restore(connection)
+    # A session that began during the restore would still have TimescaleDB switched off.
+    async with Database(url, 1) as database, database.connection() as connection:
+        await schema.migrate(connection)
+        await schema.analyse(connection)
+
+
+async def _run(
+    program: str,
+    tools: Path | None,
+    *arguments: str,
+    url: str | None = None,
+    output: IO[bytes] | None = None,
+) -> str:
+    environment = dict(os.environ)
+    if url:  # any user of the machine can read a command line, so the password stays off it
+        parts = urlsplit(url)
+        if parts.password is not None:
+            environment["PGPASSWORD"] = unquote(parts.password)
+            url = url.replace(f":{parts.password}@", "@", 1)
+        arguments = ("--no-password", f"--dbname={url}", *arguments)
+    executable = (tools or binaries()) / program
+    try:
+        process = await asyncio.create_subprocess_exec(
+            executable,
+            *arguments,
+            stdin=asyncio.subprocess.DEVNULL,
+            stdout=output or asyncio.subprocess.PIPE,
+            stderr=asyncio.subprocess.PIPE,
+            env=environment,
+        )
+    except OSError as error:
+        raise InputError(f"cannot run {executable}: {error.strerror}") from None
+    printed, complaints = await process.communicate()
+    if process.returncode:
+        raise InputError(complaints.decode(errors="replace").strip()[-2000:] or f"{program} failed")
+    return (printed or b"").decode(errors="replace")

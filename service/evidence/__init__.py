@@ -1,0 +1,1 @@
+"""Tamper evidence: sealing the record, and verifying a database or a bundle."""

@@ -1,0 +1,245 @@
+"""The sealed tables, read in one way: as rows that have a time, an order of commit and a key.
+
+What a ledger selects is what gets hashed. A change here would fail every seal made before it.
+"""
+
+import asyncio
+import math
+import re
+from collections.abc import AsyncIterator
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+from plant.times import DAY, HOUR, SECOND, Instant, Micros, now
+from store.database import Connection, UnavailableError
+
+Entry: TypeAlias = tuple[Any, ...]  # its time, its order, its key's columns, then the rest
+Window: TypeAlias = tuple[Instant, list[Entry]]
+Change = Literal["altered", "added", "removed"]
+
+_ROWS_AT_ONCE = 2000
+_PATIENCE = 5 * SECOND
+_CALENDAR_SERIES = "^[0-9]+(d|mo|y)"
+
+
+@dataclass(frozen=True)
+class Ledger:
+    name: str
+    table: str
+    time: str
+    order: str
+    key: tuple[str, ...]  # with the time, it tells a row from the others
+    rest: str
+    label: str  # a row as a finding names it, from its key
+    owned: str = "source_id = $1"
+    window: Micros = DAY  # rows are hashed in blocks of this much time
+    self_dated: bool = True  # its time is that of writing
+
+    def window_of(self, time: Instant) -> Instant:
+        return time - time % self.window
+
+
+def _figures(name: str, condition: str) -> Ledger:
+    return Ledger(
+        name,
+        "figures",
+        '"end"',
+        "recorded",
+        ("series", "pollutant", "revision"),
+        "start, validity, coverage, operating_s, valid_s, lost_s, measures::text, flags::text,"
+        " cause, withdrawn",
+        "the {0} figure of {1} (revision {2}) that ends",
+        owned=f"source_id = $1 AND series {condition} '{_CALENDAR_SERIES}'",
+        self_dated=False,
+    )
+
+
+def _audit(owned: str) -> Ledger:
+    rest = "actor, action, source, reason, detail::text"
+    return Ledger("audit", "audit", "time", "id", ("id",), rest, "audit row {0}", owned)
+
+
+READINGS = Ledger(
+    "readings",
+    "readings",
+    "time",
+    "received",
+    ("part",),
+    "state, vals, statuses",
+    "the reading (part {0})",
+    window=HOUR,
+    self_dated=False,
+)
+FIXED_FIGURES = _figures("fixed_figures", "!~")  # of so many minutes or hours
+CALENDAR_FIGURES = _figures("calendar_figures", "~")  # of days, months and years
+EVALUATIONS = Ledger(
+    "evaluations",
+    "evaluations",
+    "recorded",
+    "recorded",
+    (),
+    "received_through, decisions_through, plant_version, record_start, record_end, closed_until,"
+    " stopped_at_end",
+    "the evaluation",
+)
+DECISIONS = Ledger(
+    "decisions",
+    "decisions",
+    "recorded",
+    "id",
+    ("id",),
+    "actor, reason, content::text, revokes",
+    "decision {0}",
+)
+EPISODES = Ledger(
+    "episodes",
+    "episode_revisions",
+    "recorded",
+    "entry",
+    ("kind", "id::text", "revision"),
+    "name, cause, state, pollutant, start, last_at, cleared_at, run::text",
+    "revision {2} of {0} {1}",
+)
+AUDIT = _audit("source = (SELECT name FROM sources WHERE id = $1)")
+PLANT_VERSIONS = Ledger(
+    "plant_versions",
+    "plant_versions",
+    "recorded",
+    "number::bigint",
+    ("number",),
+    "effective, unused_sources, from_file, actor, reason, content",
+    "plant file version {0}",
+    owned="$1 = 0",
+)
+
+OF_SOURCE = (READINGS, FIXED_FIGURES, CALENDAR_FIGURES, EVALUATIONS, DECISIONS, EPISODES, AUDIT)
+OF_PLANT = (PLANT_VERSIONS, _audit("$1 = 0 AND source IS NULL"))
+
+
+def ledger_of(series: str) -> Ledger:
+    return CALENDAR_FIGURES if re.match(_CALENDAR_SERIES, series) else FIXED_FIGURES
+
+
+async def reach(connection: Connection, source_id: int, received: Instant) -> dict[str, int]:
+    """The last order in each ledger that has rows. `received` is that of the source's inbox."""
+    asked = (EVALUATIONS, DECISIONS, EPISODES, AUDIT) if source_id else OF_PLANT
+    lasts = (f"(SELECT max({a.order}) FROM {a.table} WHERE {a.owned}) AS {a.name}" for a in asked)
+    (row,) = await connection.fetch(f"SELECT {', '.join(lasts)}", source_id)
+    found = {name: order for name, order in row.items() if order is not None}
+    if evaluated := found.get(EVALUATIONS.name):
+        found |= {FIXED_FIGURES.name: evaluated, CALENDAR_FIGURES.name: evaluated}
+    return found | ({READINGS.name: received} if received > 0 else {})
+
+
+async def await_writers(connection: Connection, table: str) -> None:
+    """Wait until the transactions that are writing to `table` now have ended, and block none.
+
+    Numbers are drawn in one order and committed in another. An insert locks its table before it
+    draws, so after this no number below one that was already visible can still appear.
+    """
+    query = (
+        "SELECT array_agg(virtualtransaction) FROM pg_locks WHERE relation = $1::text::regclass"
+        " AND database = (SELECT oid FROM pg_database WHERE datname = current_database())"
+        " AND mode = 'RowExclusiveLock' AND ($2::text[] IS NULL OR virtualtransaction = ANY($2))"
+    )
+    deadline, writers = now() + _PATIENCE, None
+    while writers := await connection.fetchval(query, table, writers):
+        if now() > deadline:
+            raise UnavailableError(f"a long transaction is still writing to {table}")
+        await asyncio.sleep(0.02)
+
+
+async def oldest_transaction(connection: Connection) -> Instant:
+    began: Instant = await connection.fetchval(
+        "SELECT least(min(xact_start), now()) FROM pg_stat_activity"
+        " WHERE datname = current_database()"
+    )
+    return began
+
+
+async def windows(
+    connection: Connection,
+    ledger: Ledger,
+    source_id: int,
+    *,
+    times: tuple[Instant, Instant] | None = None,
+    orders: tuple[int, int] | None = None,
+) -> AsyncIterator[Window]:
+    """The rows in [times) and (orders], a window at a time. It needs a transaction."""
+    conditions, arguments = [ledger.owned], [source_id]
+    for bounds, text in (
+        (times, f"{ledger.time} >= ${{}} AND {ledger.time} < ${{}}"),
+        (orders, f"{ledger.order} > ${{}} AND {ledger.order} <= ${{}}"),
+    ):
+        if bounds:
+            arguments += bounds
+            conditions.append(text.format(len(arguments) - 1, len(arguments)))
+    columns = ", ".join((ledger.time, ledger.order, *ledger.key, ledger.rest))
+    cursor = await connection.cursor(
+        f"SELECT {columns} FROM {ledger.table} WHERE {' AND '.join(conditions)} ORDER BY 1",
+        *arguments,
+    )
+    start, entries = 0, list[Entry]()
+    while rows := await cursor.fetch(_ROWS_AT_ONCE):
+        for entry in map(_reading if ledger is READINGS else tuple, rows):
+            if entries and entry[0] >= start + ledger.window:
+                yield start, entries
+                entries = []
+            if not entries:
+                start = ledger.window_of(entry[0])
+            entries.append(entry)
+    if entries:
+        yield start, entries
+
+
+async def last_state(
+    connection: Connection, source_id: int, before: Instant, received_through: Instant
+) -> tuple[Instant, Instant] | None:
+    """The time of the last reading with a state, and when that was received."""
+    row = await connection.fetchrow(
+        "SELECT time, received FROM readings WHERE source_id = $1 AND state IS NOT NULL"
+        " AND time < $2 AND received <= $3 ORDER BY time DESC LIMIT 1",
+        *(source_id, before, received_through),
+    )
+    return (row[0], row[1]) if row else None
+
+
+async def episodes_astray(
+    connection: Connection, source_id: int
+) -> list[tuple[str, Instant, Change]]:
+    """The episodes whose row is not their last revision: id, start and what happened to it."""
+    shown = "kind, name, revision, recorded, cause, state, pollutant, start, last_at, cleared_at"
+    rows = await connection.fetch(
+        f"""
+        SELECT coalesce(last.kind, shown.kind) || ' ' || id, coalesce(last.start, shown.start),
+               CASE WHEN shown IS NULL THEN 'removed' WHEN last IS NULL THEN 'added'
+                    ELSE 'altered' END
+        FROM (SELECT id, {shown}, run FROM episodes WHERE source_id = $1) AS shown
+        FULL JOIN (SELECT DISTINCT ON (id) id, {shown}, run FROM episode_revisions
+                   WHERE source_id = $1 ORDER BY id, revision DESC) AS last USING (id)
+        WHERE shown IS DISTINCT FROM last ORDER BY 2
+        """,
+        source_id,
+    )
+    return [(label, start, change) for label, start, change in rows]
+
+
+async def ownerless(connection: Connection) -> list[tuple[str, str, Instant, int]]:
+    """Rows of no known source, which no chain covers: table, owner, first time and count."""
+    found: list[tuple[str, str, Instant, int]] = []
+    times = {ledger.table: ledger.time for ledger in OF_SOURCE} | {"episodes": "start"}
+    for table, time in times.items():
+        owner, known = ("source", "name") if table == AUDIT.table else ("source_id", "id")
+        rows = await connection.fetch(
+            f"SELECT {owner}::text, min({time}), count(*) FROM {table}"
+            f" WHERE {owner} IS NOT NULL AND {owner} NOT IN (SELECT {known} FROM sources)"
+            f" GROUP BY {owner}"
+        )
+        found += [(table, name, first, count) for name, first, count in rows]
+    return found
+
+
+def _reading(row: Any) -> Entry:
+    """NaN has many bit patterns, and a dump and restore keeps only one."""
+    time, received, part, state, values, statuses = row
+    return time, received, part, state, [v if v == v else math.nan for v in values], statuses
