@@ -1,144 +1,167 @@
 """From an MQTT message to samples. A fault costs only the value or the member that has it."""
 
-import json
-import math
+from collections import defaultdict
 from dataclasses import dataclass, field
-from typing import Any
 
 import msgspec
 
+from ingest.payloads.documents import MOST_PAYLOAD_BYTES, document_of
+from ingest.payloads.message import Harvest, Message
+from ingest.payloads.plain import sample_of, samples_of
+from ingest.payloads.sparkplug_metrics import Knowledge
+from ingest.payloads.sparkplug_nodes import Node
+from ingest.payloads.values import not_one_of
 from ingest.readings import Reject, Sample
-from ingest.timestamps import reading_time
-from methods.problems import InputError, unknown
-from plant.plant import Plant
-from plant.source import Source
-from plant.states import State, Status
+from ingest.routing import Route, Router
+from methods.problems import InputError
+from plant.feeds import STATE
 from plant.times import Instant
+from plant.topics import READINGS_TOPIC
 
-READINGS_TOPIC = "fluewatch/readings"
-MOST_PAYLOAD_BYTES = 256 * 1024
+__all__ = ["READINGS_TOPIC", "Decoded", "Message", "decode", "decode_again", "sample_of"]
+
 _MOST_FAULTS_NAMED = 10
+_KEPT_OF_OVERSIZED_BYTES = 4096
 
 
-class Message(msgspec.Struct, gc=False):
-    topic: str
-    payload: bytes
+class Circumstances(msgspec.Struct, omit_defaults=True):
+    """What a replay must know of a message, beside its topic, payload and time of receipt."""
+
     retained: bool = False
+    taken: dict[str, list[Instant]] = {}  # what is in the record already, by "source/channel"
+    sparkplug: Knowledge | None = None
+
+
+class RejectedMessage(Reject, frozen=True, kw_only=True):
+    """A reject that can be replayed."""
+
+    received: Instant
+    circumstances: Circumstances
 
 
 @dataclass(slots=True)
 class Decoded:
     samples: list[Sample] = field(default_factory=list)
     rejects: list[Reject] = field(default_factory=list)
+    nodes: dict[str, Node] = field(default_factory=lambda: defaultdict(Node))
 
 
-def subscriptions(plant: Plant) -> list[str]:
-    """The wildcard lets a mistyped source show up as a reject instead of vanishing."""
-    return [f"{READINGS_TOPIC}/#"]
-
-
-def decode(plant: Plant, message: Message, now: Instant, into: Decoded) -> None:
-    source_id = message.topic.removeprefix(f"{READINGS_TOPIC}/").partition("/")[0]
-    faults: list[str] = []
-    try:
-        source = plant.source(source_id)
-        members = _members(message.payload)
-    except InputError as error:
-        faults.append(str(error))
+def decode(router: Router, message: Message, into: Decoded) -> None:
+    """A topic that nothing listens to comes by a widened subscription, and is passed over."""
+    route, known = router.route(message.topic), None
+    if route.vendor or route.sparkplug:
+        harvest = Harvest()
+        known = _read_mapped(router, route, message, harvest, into.nodes)
+        samples, faults = harvest.samples, harvest.faults
     else:
-        for number, member in enumerate(members, 1):
-            own_faults: list[str] = []
-            if sample := sample_of(source_id, source, member, now, own_faults):
-                into.samples.append(sample)
-            faults += (
-                [f"item {number}: {f}" for f in own_faults] if len(members) > 1 else own_faults
-            )
+        faults = []
+        samples = _read_plain(router, route, message, faults)
+    into.samples += samples
     if faults:
-        more = len(faults) - _MOST_FAULTS_NAMED
-        reason = "; ".join(faults[:_MOST_FAULTS_NAMED]) + (f"; and {more} more" if more > 0 else "")
-        known = source_id if source_id in plant.sources else None
-        into.rejects.append(
-            Reject(message.topic, reason, message.payload[:MOST_PAYLOAD_BYTES], known)
-        )
+        circumstances = Circumstances(message.retained, _taken(samples), known)
+        into.rejects.append(reject_of(message, _reason(faults), route.source, circumstances))
 
 
-def _members(payload: bytes) -> list[Any]:
-    if len(payload) > MOST_PAYLOAD_BYTES:
-        raise InputError(f"the payload is too large: {len(payload)} bytes, over 256 KiB")
-    try:
+def decode_again(router: Router, reject: RejectedMessage) -> tuple[list[Sample], str | None]:
+    """What a reject yields now that it did not before, and why it is still one, if it is.
+
+    The new samples are noted in the reject's circumstances.
+    """
+    before, route, harvest = reject.circumstances, router.route(reject.topic), Harvest()
+    message = Message(reject.topic, reject.payload, before.retained, reject.received)
+    if route.sparkplug:
+        known = msgspec.convert(msgspec.to_builtins(before.sparkplug or Knowledge()), Knowledge)
         try:
-            content = msgspec.json.decode(payload)
-        except msgspec.DecodeError:
-            content = json.loads(payload)  # slower, but a NaN in it costs only itself
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"the payload is not JSON: {error}") from None
-    return content if isinstance(content, list) and content else [content]
+            router.nodes[route.sparkplug.node].reread(message, route.sparkplug, known, harvest)
+        except InputError as error:
+            harvest.faults.append(str(error))
+    else:
+        _read_mapped(router, route, message, harvest, {})
+    samples = _not_taken(harvest, before.taken)
+    for key, times in _taken(samples).items():
+        before.taken[key] = [*before.taken.get(key, ()), *times]
+    if harvest.faults:
+        return samples, _reason(harvest.faults)
+    # A Sparkplug message seldom holds all metrics, so only a new reading shows a mend.
+    mended = samples or (harvest.samples and not route.sparkplug)
+    return samples, None if mended else reject.reason
 
 
-def sample_of(
-    source_id: str, source: Source, member: object, now: Instant, faults: list[str]
-) -> Sample | None:
-    """The usable part of one object. What is not usable is described in `faults`."""
+def reject_of(
+    message: Message, reason: str, source: str | None, circumstances: Circumstances | None = None
+) -> Reject:
+    if len(message.payload) > MOST_PAYLOAD_BYTES:
+        return Reject(message.topic, reason, message.payload[:_KEPT_OF_OVERSIZED_BYTES], source)
+    return RejectedMessage(
+        message.topic,
+        reason,
+        message.payload,
+        source,
+        received=message.received,
+        circumstances=circumstances or Circumstances(message.retained),
+    )
+
+
+def _read_plain(router: Router, route: Route, message: Message, faults: list[str]) -> list[Sample]:
+    if route.plain is None:
+        return []
+    if not (source := router.plant.sources.get(route.plain)):
+        faults.append(not_one_of("source", route.plain, router.plant.sources))
+        return []
     try:
-        if not isinstance(member, dict):
-            raise InputError(f"expected an object with a time and values, not {member!r:.40}")
-        if "time" not in member:
-            raise InputError("there is no time")
-        sample = Sample(source_id, reading_time(member["time"], source, now), {}, {})
-        status = _status(member.get("status"))
+        content = document_of(message.payload)
     except InputError as error:
         faults.append(str(error))
-        return None
-    for key, given in member.items():
-        try:
-            if key in source.measured_channels:
-                _add_reading(sample, key, given, status)
-            elif key == "state":
-                sample.state = _state(given)
-            elif key not in {"time", "status"}:
-                raise InputError(
-                    "it is a constant in the plant file"
-                    if key in source.channels
-                    else unknown("channel", key, source.measured_channels)
-                )
-        except InputError as error:
-            faults.append(f"{key:.64}: {error}")
-    if status and member.keys() <= {"time", "status", "state"}:
-        sample.values = dict.fromkeys(source.measured_channels, math.nan)
-        sample.statuses = dict.fromkeys(source.measured_channels, status)
-    if sample.values or sample.state is not None:
-        return sample
-    if not faults:
-        faults.append("it holds no reading")
+        return []
+    return samples_of(route.plain, source, content, message.received, faults, message.retained)
+
+
+def _read_mapped(
+    router: Router, route: Route, message: Message, into: Harvest, nodes: dict[str, Node]
+) -> Knowledge | None:
+    into.samples += _read_plain(router, route, message, into.faults)
+    try:
+        if topic := route.sparkplug:
+            return router.nodes[topic.node].read(message, topic, nodes[topic.node], into)
+        if route.vendor:
+            route.vendor.read(message, document_of(message.payload, bare=True), into)
+    except InputError as error:
+        into.faults.append(str(error))
     return None
 
 
-def _add_reading(sample: Sample, channel: str, given: object, status: int) -> None:
-    if isinstance(given, dict):
-        status = _status(given.get("status")) or status
-        given = given.get("value")
-    if given is None and status:
-        given = math.nan
-    elif given is None:
-        return
-    elif isinstance(given, bool) or not isinstance(given, int | float) or not abs(given) < 1e300:
-        raise InputError(f"{given!r:.40} is not a finite number")
-    sample.values[channel] = float(given)
-    if status:
-        sample.statuses[channel] = status
+def _reason(faults: list[str]) -> str:
+    distinct = list(dict.fromkeys(faults))
+    more = len(distinct) - _MOST_FAULTS_NAMED
+    return "; ".join(distinct[:_MOST_FAULTS_NAMED]) + (f"; and {more} more" if more > 0 else "")
 
 
-def _status(given: object) -> int:
-    if given is None:
-        return Status.ok.value
-    if not isinstance(given, str) or given not in Status.__members__:
-        raise InputError(unknown("status", given, Status.__members__))
-    return Status[given].value
+def _taken(samples: list[Sample]) -> dict[str, list[Instant]]:
+    taken: dict[str, list[Instant]] = {}
+    for sample in samples:
+        for name in [*sample.values, *([] if sample.state is None else [STATE])]:
+            taken.setdefault(f"{sample.source}/{name}", []).append(sample.time)
+    return taken
 
 
-def _state(given: object) -> int | None:
-    if given is None:
-        return None
-    if not isinstance(given, str) or given not in State.__members__:
-        raise InputError(unknown("state", given, State.__members__))
-    return State[given].value
+def _not_taken(harvest: Harvest, taken: dict[str, list[Instant]]) -> list[Sample]:
+    """A reading that was stored is not stored again, though its time or its scale has changed."""
+    fresh: dict[str, set[Instant]] = {}
+    for key, times in _taken(harvest.samples).items():
+        before, now = set(taken.get(key, ())), set(times)
+        fresh[key] = now - before if before <= now else set()
+        if len(now) > len(before) and not fresh[key]:
+            harvest.faults.append(f"{key}: some of it is stored already, under other times")
+    samples = []
+    for sample in harvest.samples:
+        names = {
+            name
+            for name in (*sample.values, STATE)
+            if sample.time in fresh.get(f"{sample.source}/{name}", ())
+        }
+        values = {name: value for name, value in sample.values.items() if name in names}
+        statuses = {name: status for name, status in sample.statuses.items() if name in names}
+        state = sample.state if STATE in names else None
+        if values or state is not None:
+            samples.append(Sample(sample.source, sample.time, values, statuses, state))
+    return samples

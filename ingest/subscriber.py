@@ -3,8 +3,9 @@
 import asyncio
 import logging
 import threading
+import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -13,13 +14,20 @@ from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from ingest.broker_address import BrokerAddress
-from ingest.messages import Message
+from ingest.payloads.message import Message
+from plant.times import SECOND, now
 
 logger = logging.getLogger(__name__)
 
 _MOST_MESSAGES = 2000
 _MOST_BYTES = 4 * 1024 * 1024
 _KEEP_ALIVE_S = 30
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 1, 5
+# MQTT 3.1.1 gives no reason for a disconnection. A takeover shows as one brief connection after
+# another, each as long as the rival's pause, to a broker that never stops answering.
+_TAKEOVERS_TOLERATED = 2
+_LONGEST_TAKEOVER_PAUSE_S = 30
+_BRIEF_S = 2 * _LONGEST_TAKEOVER_PAUSE_S
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,9 +39,20 @@ class Batch:
 class Subscriber:
     """When its buffer is full it stops reading, so a backlog waits in the broker, not in memory."""
 
-    def __init__(self, address: BrokerAddress, client_id: str, topics: Sequence[str]) -> None:
+    def __init__(
+        self,
+        address: BrokerAddress,
+        client_id: str,
+        topics: Sequence[str],
+        former_topics: Collection[str] = (),
+    ) -> None:
+        """`former_topics` are those that the session may still be subscribed to."""
         self.subscribed = False
-        self._address, self._topics = address, list(topics)
+        self._address, self._client_id = address, client_id
+        self._topics, self._former = list(topics), set(former_topics)
+        self._connected_at: float | None = None
+        self._brief_connections = 0
+        self._received = 0
         self._waiting: deque[tuple[Message, tuple[int, int, int]]] = deque()
         self._waiting_bytes = 0
         self._connection = 0
@@ -49,7 +68,7 @@ class Subscriber:
         self._client.on_subscribe = self._on_subscribe
         self._client.on_disconnect = self._on_disconnect
         self._client.on_message = self._on_message
-        self._client.reconnect_delay_set(1, 5)
+        self._client.reconnect_delay_set(_FIRST_PAUSE_S, _LONGEST_PAUSE_S)
         if address.username is not None:
             self._client.username_pw_set(address.username, address.password)
         if address.tls:
@@ -86,18 +105,38 @@ class Subscriber:
 
     def listen_to(self, topics: Sequence[str]) -> None:
         if list(topics) != self._topics:
-            if dropped := [topic for topic in self._topics if topic not in topics]:
-                self._client.unsubscribe(dropped)
+            self._former = self._former | set(self._topics)
             self._topics = list(topics)
-            self._client.subscribe([(topic, 1) for topic in topics])
+            self._subscribe()
+
+    def send(self, topic: str, payload: bytes) -> None:
+        """At QoS 0, as Sparkplug's commands are."""
+        self._client.publish(topic, payload)
+
+    @property
+    def takeovers(self) -> int:
+        """How often in a row the broker has dropped a new connection; 0 once one has lasted."""
+        since = self._connected_at
+        return 0 if since and time.monotonic() - since > _BRIEF_S else self._brief_connections
+
+    def _subscribe(self) -> None:
+        """The new before the old go, so that nothing falls between them."""
+        topics = self._topics
+        self._client.subscribe([(topic, 1) for topic in topics])
+        if dropped := sorted(self._former - set(topics)):
+            self._client.unsubscribe(dropped)
 
     def _on_connect(self, _c: Any, _u: Any, _flags: Any, reason: ReasonCode, _p: Any) -> None:
         if reason.is_failure:
             logger.error("the broker at %s refused the connection: %s", self._address, reason)
         else:
-            self._client.subscribe([(topic, 1) for topic in self._topics])
+            self._connected_at = time.monotonic()
+            self._subscribe()
 
     def _on_connect_fail(self, *_: Any) -> None:
+        if self._brief_connections:
+            self._brief_connections = 0
+            self._client.reconnect_delay_set(_FIRST_PAUSE_S, _LONGEST_PAUSE_S)
         logger.warning("cannot reach the broker at %s; trying again", self._address)
 
     def _on_subscribe(self, _c: Any, _u: Any, _id: int, granted: list[ReasonCode], _p: Any) -> None:
@@ -110,11 +149,29 @@ class Subscriber:
     def _on_disconnect(self, *_: Any) -> None:
         with self._room:
             self._connection += 1
-        if self.subscribed and not self._closing:
+        since, self._connected_at, self.subscribed = self._connected_at, None, False
+        if since is None or self._closing:
+            return
+        brief = time.monotonic() - since <= _BRIEF_S
+        self._brief_connections = self._brief_connections + 1 if brief else 0
+        if (beyond := self._brief_connections - _TAKEOVERS_TOLERATED) > 0:
+            pause_s = min(2**beyond, _LONGEST_TAKEOVER_PAUSE_S)
+            self._client.reconnect_delay_set(pause_s, pause_s)
+            logger.error(
+                "the broker at %s has dropped %d connections in a row; another client may be "
+                "using the id %r. Give each its own --client-id. Waiting %d s",
+                *(self._address, self._brief_connections, self._client_id, pause_s),
+            )
+        else:
+            self._client.reconnect_delay_set(_FIRST_PAUSE_S, _LONGEST_PAUSE_S)
             logger.warning("lost the broker at %s; trying again", self._address)
-        self.subscribed = False
 
     def _on_message(self, _c: Any, _u: Any, message: paho.MQTTMessage) -> None:
+        # No two share a time of receipt, which may become their readings' identity.
+        received = now()
+        if 0 <= self._received - received < SECOND:  # further back, the clock has been set
+            received = self._received + 1
+        self._received = received
         with self._room:
             while len(self._waiting) >= _MOST_MESSAGES or self._waiting_bytes >= _MOST_BYTES:
                 if self._closing:
@@ -122,7 +179,7 @@ class Subscriber:
                 self._room.wait()
             receipt = self._connection, message.mid, message.qos
             self._waiting.append(
-                (Message(message.topic, bytes(message.payload), message.retain), receipt)
+                (Message(message.topic, bytes(message.payload), message.retain, received), receipt)
             )
             self._waiting_bytes += len(message.payload)
             if len(self._waiting) == 1:

@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, model_validator
 
 from methods.problems import SettingError
+from plant.feeds import MessageKeys, Pair, Scale
 from plant.regimes import Positive
 from plant.settings import Number, Settings
 from plant.times import MINUTE, Duration, Micros
@@ -59,7 +60,7 @@ class Totaliser(Settings):
     max_gap: Duration = 15 * MINUTE
 
 
-class Channel(Settings):
+class Channel(MessageKeys):
     unit: UnitName
     basis: Literal["dry", "wet"] = "dry"
     conditions: Literal["normal", "actual"] = "normal"
@@ -67,7 +68,10 @@ class Channel(Settings):
     constant: Number | None = None
     molar_mass: Positive | None = None  # g/mol, for a gas in ppm that Fluewatch does not know
 
-    range: Annotated[tuple[Number, ...], Field(min_length=2, max_length=2)] | None = None
+    field: str | None = None
+    scale: Scale | None = None
+
+    range: Pair | None = None
     sentinels: tuple[Number, ...] = ()
     flatline: Duration | None = None
     on_flatline: Literal["invalid", "flag"] = "invalid"
@@ -79,7 +83,8 @@ class Channel(Settings):
     def _is_consistent(self) -> Self:
         dimension = dimension_of(self.unit)
         screening = {"range", "sentinels", "flatline", "hold", "totaliser", "substitute"}
-        if self.constant is not None and (clash := sorted(screening & self.model_fields_set)):
+        of_readings = {*screening, *MessageKeys.model_fields, "field", "scale"}
+        if self.constant is not None and (clash := sorted(of_readings & self.model_fields_set)):
             raise SettingError(clash[0], "a constant has no readings; remove one of the two")
         if self.range and self.range[0] >= self.range[1]:
             raise SettingError("range", "give the lower end first, as [0, 500]")

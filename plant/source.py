@@ -1,7 +1,8 @@
 """What every source has, whatever its kind: a regime, channels and limits."""
 
+import math
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, Self
 
@@ -9,6 +10,7 @@ from pydantic import model_validator
 
 from methods.problems import InputError, SettingError, unknown
 from plant.channels import Channel, Quantity
+from plant.feeds import STATE, Feed, MessageKeys, StateFrom, feed_of
 from plant.limits import Limit
 from plant.periods import DAYS, MONTHS, ONE_DAY, ONE_MONTH, YEARS, Calendar, Period, Series
 from plant.regimes import Positive, Regime
@@ -29,16 +31,20 @@ class Basis:
     pressure_kpa: float
 
 
-class Source(Regime):
+class Source(Regime, MessageKeys):
     """A kind adds its settings, names its channels, and says which measures it gives."""
 
     kind: str
     name: str | None = None
     regime: str = "tkp"
     timezone: Zone  # the plant's
-    clock_zone: Zone | None = None  # of times that state no offset
+    clock_zone: Zone | None = None  # of times that state no offset; else the plant's
     stamped: Literal["start", "end"] = "start"
     time_unit: Literal["s", "ms", "us"] | None = None  # of times given as numbers
+    date_order: Literal["dmy", "mdy"] | None = None  # of dates such as 01/02/2026
+    state_from: StateFrom = StateFrom()
+    on_unmapped: Literal["reject", "ignore"] = "reject"  # a message with none of the fields
+    ask_for_births: bool = True  # of a Sparkplug node
     no_data_after: Duration | None = None
     elv: dict[str, Positive] = {}  # daily emission limit values, mg/m3
     channels: dict[Identifier, Channel]
@@ -109,6 +115,44 @@ class Source(Regime):
         return {name: ch for name, ch in self.channels.items() if ch.constant is None}
 
     @cached_property
+    def feeds(self) -> dict[str, Feed]:
+        """How each measured channel arrives, and the plant's state."""
+        return {name: self._feed(name) for name in (*self.measured_channels, STATE)}
+
+    @cached_property
+    def plain_feeds(self) -> dict[str, Feed]:
+        """The channels in Fluewatch's own messages, where one from another topic is not scaled."""
+        return {
+            name: replace(feed, scale=None) if feed.topic else feed
+            for name, feed in self.feeds.items()
+            if name != STATE
+        }
+
+    def _feed(self, name: str) -> Feed:
+        try:
+            if name == STATE:
+                # A vendor's `state` may mean anything, so only `state_from` makes it the plant's.
+                declared = "state_from" in self.model_fields_set
+                own = self.model_copy(update={"topic": None})
+                return feed_of(name, self.state_from, self if declared else own)
+            channel = self.channels[name]
+            as_sent = not (channel.scale or channel.totaliser)
+            return feed_of(
+                name,
+                channel,
+                self,
+                scale=channel.scale,
+                sentinels=channel.sentinels,
+                highest=self.possible_values[name][1] if as_sent else math.inf,
+                holds=bool(channel.hold),
+            )
+        except SettingError as error:
+            own_keys = self.state_from if name == STATE else self.channels[name]
+            table = "state_from." if name == STATE else f"channels.{name}."
+            key = table + error.key if error.key in own_keys.model_fields_set else error.key
+            raise SettingError(key, error.message) from None
+
+    @cached_property
     def possible_values(self) -> dict[str, tuple[float, float]]:
         """For each channel, the bounds beyond which a reading is no measurement."""
         return {
@@ -171,6 +215,7 @@ class Source(Regime):
                 raise SettingError("elv", unknown("pollutant", pollutant, self.measures))
         for name, rule in self.rules.items():
             self._check_rule(name, rule)
+        _ = self.feeds  # making them checks their paths
         return self
 
     def _check_regime(self) -> None:

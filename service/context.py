@@ -26,6 +26,7 @@ class Options:
     database_url: str | None = field(default=None, repr=False)
     mqtt_url: str | None = field(default=None, repr=False)
     mqtt_port: int | None = None  # of the embedded broker
+    client_id: str | None = None  # of intake; else one made from the installation's id
     host: str = "127.0.0.1"
     port: int = 8000
     roles: frozenset[Role] = frozenset(Role)

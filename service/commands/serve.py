@@ -41,6 +41,13 @@ def serve(
         int | None,
         typer.Option(envvar="FLUEWATCH_MQTT_PORT", help="Of the embedded broker; 1883 if free."),
     ] = None,
+    client_id: Annotated[
+        str | None,
+        typer.Option(
+            envvar="FLUEWATCH_CLIENT_ID",
+            help="Names intake's session at the broker; else one that the database keeps.",
+        ),
+    ] = None,
 ) -> None:
     """Run the service."""
     from service import running
@@ -51,12 +58,15 @@ def serve(
     for name in names:
         if name not in {"all", *Role}:
             raise InputError(f"--role: {unknown('role', name, ['all', *Role])}")
+    if client_id is not None and not (0 < len(client_id) <= 128 and client_id.isprintable()):
+        raise InputError("--client-id: give 1 to 128 printable characters")
     options = Options(
         plant_file=plant,
         data_dir=data_dir,
         database_url=database_url,
         mqtt_url=mqtt_url,
         mqtt_port=mqtt_port,
+        client_id=client_id,
         host=host,
         port=port,
         roles=frozenset(Role if "all" in names else map(Role, names)),

@@ -6,28 +6,37 @@ import time
 from collections.abc import Sequence
 from functools import partial
 
-from ingest.messages import MOST_PAYLOAD_BYTES, Decoded, Message, decode, subscriptions
-from ingest.readings import Reject
+from prometheus_client import Gauge
+
+from ingest.messages import Decoded, Message, decode, reject_of
+from ingest.payloads.sparkplug_wire import rebirth_request
+from ingest.routing import Router, router_of
 from ingest.subscriber import Batch, Subscriber
 from plant.times import now
+from plant.topics import SparkplugTopic
 from service import metrics
 from service.context import Context, Role
+from service.halving import failure_of, in_halves
 from service.persistence import persist
 from service.recording import Receipt, record
-from store import inboxes
-from store.database import RefusedError
+from store import inboxes, rejects, sparkplug
 
 logger = logging.getLogger(__name__)
 
 ROLES = {Role.intake}
+TAKEOVERS = Gauge("fluewatch_takeovers", "Times in a row that the broker dropped intake at once")
 _FINISHING_S = 10
 
 
 async def run(context: Context) -> None:
     assert context.broker
-    topics = subscriptions(context.plants.current.plant)
+    client_id = context.options.client_id or f"fluewatch-{context.installation}"
+    topics = router_of(context.plants.current.plant).subscriptions
+    # The broker keeps a session's subscriptions, those of earlier plant files too.
+    versions = context.plants.current.history.versions
+    former = {topic for version in versions for topic in Router(version.plant).subscriptions}
     async with (
-        Subscriber(context.broker, f"fluewatch-{context.installation}", topics) as subscriber,
+        Subscriber(context.broker, client_id, topics, former) as subscriber,
         asyncio.TaskGroup() as tasks,
     ):
         tasks.create_task(_report_listening(context, subscriber))
@@ -43,43 +52,62 @@ async def run(context: Context) -> None:
 
 async def _take(context: Context, subscriber: Subscriber, batch: Batch) -> None:
     with metrics.BATCH_SECONDS.time():
-        await persist("intake", partial(store_messages, context, batch.messages))
+        unexplained = await store_messages(context, batch.messages)
     subscriber.acknowledge(batch)
     metrics.MESSAGES.inc(len(batch.messages))
     metrics.LAST_MESSAGE.set(time.time())
+    for node in unexplained:
+        logger.info("asking the Sparkplug node %s for its births", node)
+        subscriber.send(str(SparkplugTopic(node, "NCMD", "")), rebirth_request(now()))
 
 
-async def store_messages(context: Context, messages: Sequence[Message]) -> None:
-    """A message that the database refuses is found by halving, and costs only itself."""
-    try:
-        _count(await _store(context, _decoded(context, messages)))
-    except RefusedError as error:
-        if len(messages) == 1:
-            reject = _reject(messages[0], f"the database refused it: {error}")
-            _count(await _store(context, Decoded(rejects=[reject])))
-        else:
-            await store_messages(context, messages[: len(messages) // 2])
-            await store_messages(context, messages[len(messages) // 2 :])
+async def store_messages(context: Context, messages: Sequence[Message]) -> list[str]:
+    """Waits out any fault of the database. Returns the Sparkplug nodes to ask for their births.
+
+    A message that the database refuses, or that sets off a bug, becomes a reject.
+    """
+    unexplained: list[str] = []
+
+    async def attempt(some: Sequence[Message]) -> Exception | None:
+        return await persist("intake", lambda: failure_of(_store(context, some, unexplained)))
+
+    async def set_aside(message: Message, reason: str) -> None:
+        await persist("intake", partial(_set_aside, context, message, reason))
+
+    await in_halves(messages, attempt, set_aside)
+    return unexplained
 
 
-def _decoded(context: Context, messages: Sequence[Message]) -> Decoded:
-    plant, decoded, moment = context.plants.current.plant, Decoded(), now()
-    for message in messages:
-        try:
-            decode(plant, message, moment, decoded)
-        except Exception as error:  # whatever one message does, the next must get in
-            logger.exception("could not decode a message on %r", message.topic)
-            decoded.rejects.append(_reject(message, f"it could not be decoded: {error!r}"))
-    return decoded
-
-
-def _reject(message: Message, reason: str) -> Reject:
-    return Reject(message.topic, reason, message.payload[:MOST_PAYLOAD_BYTES])
-
-
-async def _store(context: Context, decoded: Decoded) -> Receipt:
+async def _store(context: Context, messages: Sequence[Message], unexplained: list[str]) -> None:
+    catalogue = context.plants.current
+    router = router_of(catalogue.plant)
+    topics = {message.topic for message in messages} if router.nodes else ()
+    names = {named.node for topic in topics if (named := router.route(topic).sparkplug)}
     async with context.database.transaction() as connection:
-        return await record(connection, context.plants.current, decoded.samples, decoded.rejects)
+        async with sparkplug.locked(connection, names) as nodes:
+            decoded = Decoded(nodes=nodes)
+            for message in messages:
+                decode(router, message, decoded)
+            to_ask = [n for n in nodes if router.nodes[n].may_be_asked and nodes[n].may_ask(now())]
+        receipt = await record(connection, catalogue, decoded.samples, decoded.rejects)
+    unexplained += to_ask
+    _count(receipt)
+
+
+async def _set_aside(context: Context, message: Message, reason: str) -> None:
+    """By the shortest way, as whatever failed may fail again."""
+
+    async def keep(kept: Message, source: str | None) -> None:
+        async with context.database.transaction() as connection:
+            await rejects.insert(connection, [reject_of(kept, reason, source)], now())
+
+    async def keep_whole() -> None:
+        await keep(message, router_of(context.plants.current.plant).route(message.topic).source)
+
+    if await failure_of(keep_whole()) and await failure_of(keep(message, None)):
+        logger.error("only the reason is kept of %.200r on %.200r", message.payload, message.topic)
+        await keep(Message("", b""), None)
+    metrics.REJECTS.inc()
 
 
 def _count(receipt: Receipt) -> None:
@@ -98,7 +126,7 @@ async def _report_listening(context: Context, subscriber: Subscriber) -> None:
             await inboxes.note_listening(connection, since, now())
 
     while True:
-        subscriber.listen_to(subscriptions(context.plants.current.plant))
+        subscriber.listen_to(router_of(context.plants.current.plant).subscriptions)
         if not subscriber.subscribed:
             since, reported = now(), 0.0
         elif time.monotonic() - reported >= 1:
@@ -106,4 +134,5 @@ async def _report_listening(context: Context, subscriber: Subscriber) -> None:
             reported = time.monotonic()
         context.subscribed = subscriber.subscribed
         metrics.SUBSCRIBED.set(subscriber.subscribed)
+        TAKEOVERS.set(subscriber.takeovers)
         await asyncio.sleep(0.1)

@@ -1,0 +1,156 @@
+"""How a channel's readings, or the plant's state, arrive in messages."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from methods.problems import InputError, SettingError
+from plant.field_paths import FieldPath, parse_path
+from plant.settings import Number, Settings
+from plant.states import StateName, StatusName
+from plant.topics import READINGS_TOPIC, SparkplugTopic, Topic
+
+STATE = "state"
+DecimalMark = Literal["point", "comma"]
+ReceiptTime = Literal["never", "if-missing", "always"]
+Pair = Annotated[tuple[Number, ...], Field(min_length=2, max_length=2)]
+
+_CURRENT_LOOP_MA = (4, 20)
+_SOUND_LOOP_MA = (3.6, 21)  # NAMUR NE 43: at or beyond these, a transmitter signals its failure
+
+
+def _receipt_time(given: object) -> object:
+    return "if-missing" if given is True else "never" if given is False else given
+
+
+_ReceiptTime = Annotated[ReceiptTime, BeforeValidator(_receipt_time)]
+
+
+class Scale(Settings):
+    """A straight line from a signal to the channel's unit."""
+
+    signal: Pair = Field(alias="from")
+    to: Pair
+    valid: Pair | None = None  # a signal that is not strictly between these is a fault
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_factor(cls, given: object) -> object:
+        if isinstance(given, dict):
+            return given
+        if isinstance(given, bool) or not isinstance(given, int | float):
+            raise InputError("give a factor, or a line as { from = [4, 20], to = [0, 500] }")
+        return {"from": (0, 1), "to": (0, given)}
+
+    @model_validator(mode="after")
+    def _is_a_line(self) -> Self:
+        if self.signal[0] == self.signal[1] or self.to[0] == self.to[1]:
+            raise InputError("a factor cannot be 0, and the ends of `from` and of `to` must differ")
+        if self.valid and self.valid[0] >= self.valid[1]:
+            raise SettingError("valid", "give the lower end first, as [3.6, 21]")
+        return self
+
+    def value_of(self, signal: float) -> float:
+        """In decimals, so that 73 × 0.1 is the 7.3 that a device would have sent."""
+        x, x0, x1, y0, y1 = (Decimal(repr(each)) for each in (signal, *self.signal, *self.to))
+        return float(y0 + (x - x0) * (y1 - y0) / (x1 - x0))
+
+    def is_sound(self, signal: float) -> bool:
+        bounds = self.valid or (_SOUND_LOOP_MA if self.signal == _CURRENT_LOOP_MA else None)
+        return not bounds or bounds[0] < signal < bounds[1]
+
+
+class Addressed(Settings):
+    topic: Topic | None = None
+    time_field: str | None = None
+    receipt_time: _ReceiptTime | None = None
+
+
+class MessageKeys(Addressed):
+    """The keys that a source may set for all of its channels."""
+
+    status_field: str | None = None  # empty where the payload's `status` is not the analyser's
+    status_codes: dict[str, StatusName] | None = None
+    decimal: DecimalMark | None = None
+
+
+class StateFrom(Addressed):
+    field: str | None = None
+    codes: dict[str, StateName] = {}
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Feed:
+    """A channel's keys, or the state's, with the source's filled in and the paths parsed."""
+
+    name: str
+    topic: str | None = None  # None is the source's own
+    key: str | None = None  # `field`, as it was written
+    path: FieldPath = ()
+    time_path: FieldPath = ("time",)
+    receipt_time: ReceiptTime = "never"
+    status_field: str | None = None
+    status_path: FieldPath = ("status",)
+    codes: Mapping[str, str] = field(default_factory=dict)
+    decimal: DecimalMark | None = None
+    scale: Scale | None = None
+    sentinels: tuple[float, ...] = ()
+    highest: float = math.inf  # the most that can be a reading
+    holds: bool = False
+    reshaped: bool = False  # its messages do not have Fluewatch's own shape
+
+    @property
+    def label(self) -> str:
+        return self.name if self.key is None else self.key
+
+    def topic_for(self, source_id: str) -> str:
+        return self.topic or f"{READINGS_TOPIC}/{source_id}/#"
+
+
+def feed_of(name: str, own: Addressed, shared: MessageKeys, **rest: Any) -> Feed:
+    """Raises `SettingError` for a key that cannot be used."""
+
+    def setting(key: str) -> Any:
+        value = getattr(own, key, None)
+        return getattr(shared, key, None) if value is None else value
+
+    texts = {key: setting(key) for key in ("field", "time_field", "status_field")}
+    if name == STATE:
+        texts["status_field"] = ""
+    paths: dict[str, Any] = {}
+    if SparkplugTopic.of(setting("topic") or ""):
+        if own.time_field is not None:
+            raise SettingError("time_field", "a Sparkplug metric has its own time; remove this")
+    else:
+        paths = {
+            "path": _path("field", texts["field"], name),
+            "time_path": _path("time_field", texts["time_field"], "time"),
+            "status_path": _path("status_field", texts["status_field"], "status"),
+        }
+    reshaping = {"field", "time_field", "receipt_time", "status_field", "status_codes"}
+    return Feed(
+        name=name,
+        topic=setting("topic"),
+        key=texts["field"],
+        receipt_time=setting("receipt_time") or "never",
+        status_field=texts["status_field"],
+        codes=own.codes if isinstance(own, StateFrom) else setting("status_codes") or {},
+        decimal=setting("decimal"),
+        reshaped=bool(reshaping & own.model_fields_set)
+        or bool({"time_field", "status_field"} & shared.model_fields_set),
+        **paths,
+        **rest,
+    )
+
+
+def _path(key: str, text: str | None, default: str) -> FieldPath:
+    if text is None:
+        return (default,)
+    try:
+        return () if (key, text) == ("status_field", "") else parse_path(text)
+    except InputError as error:
+        raise SettingError(key, str(error)) from None
