@@ -8,11 +8,18 @@ from fastapi.responses import FileResponse, JSONResponse, Response
 from fastapi.staticfiles import StaticFiles
 from starlette.types import Scope
 
+from methods.gas.substances import SUBSTANCES
 from service.api.access import COOKIE
 
 STATIC = Path(__file__).with_name("static")
 # A wall screen stays open for months. It must not keep half of an old release after an upgrade.
 _REVALIDATE = {"Cache-Control": "no-cache"}
+# A formula serves both languages. A label that is a word does not.
+_RUSSIAN_NAMES = {
+    f"substance.{key}": substance.name_ru
+    for key, substance in SUBSTANCES.items()
+    if not substance.label[0].isupper()
+}
 
 
 class _Files(StaticFiles):
@@ -35,7 +42,12 @@ def serve_dashboard(app: FastAPI) -> None:
     @app.get("/dashboard.json", include_in_schema=False)
     async def manifest(request: Request) -> JSONResponse:
         """A script cannot see the cookie, and without one need not ask who is logged in."""
-        content = {"pages": pages, "styles": styles, "has_cookie": COOKIE in request.cookies}
+        content: dict[str, object] = {
+            "pages": pages,
+            "styles": styles,
+            "texts": {"ru": _RUSSIAN_NAMES},
+        }
+        content |= {"has_cookie": COOKIE in request.cookies}
         return JSONResponse(content, headers={"Cache-Control": "no-store"})
 
     app.mount("/static/uplot", _Files(directory=_chart_library()))

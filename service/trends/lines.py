@@ -72,9 +72,14 @@ async def _term_pieces(record: Record, subject: Subject, term: Term, grid: Grid)
             subject.pollutant,
             subject.measure,
         )
-    # Days and longer are few, and the open one has to be computed.
+    # Days and longer are few, and the open one has to be computed. It has no verdict yet.
     return [
-        whole(source.calendar.shift(f.end, step, -1), f.end, f.value(subject.measure), f.validity)
+        whole(
+            source.calendar.shift(f.end, step, -1),
+            f.end,
+            f.value(subject.measure),
+            f.validity if f.closed else "open",
+        )
         for f in await record.figures(series, term.start, term.end, subject.pollutant)
     ]
 

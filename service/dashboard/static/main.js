@@ -8,7 +8,7 @@ import { applyPreferences } from "./core/preferences.js";
 import { shell, windowTitle } from "./core/shell.js";
 import { onRedraw, redraw, state } from "./core/state.js";
 import { follow } from "./core/stream.js";
-import { loadTexts } from "./core/texts.js";
+import { addTexts, loadTexts } from "./core/texts.js";
 
 const TICK_MS = 1000;
 const RETRY_MS = 3000;
@@ -37,6 +37,7 @@ async function currentSession() {
 
 applyPreferences();
 const manifest = await fetchJson("dashboard.json");
+addTexts(manifest.texts);
 await Promise.all([loadTexts("static/texts"), installPages(manifest.pages, manifest.styles)]);
 const session = manifest.has_cookie ? await currentSession() : null;
 

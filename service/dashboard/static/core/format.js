@@ -6,16 +6,20 @@ import { locale, periodName } from "./time.js";
 
 export const NOTHING = "—";
 const MOST_DIGITS = 12;
+const SIGNS = { group: "\u202f", minusSign: "−", exponentMinusSign: "−", exponentSeparator: "e" };
 const formats = new Map();
 
 function written(value, digits, padded) {
-  const key = `${locale()} ${digits} ${padded}`;
+  const notation = value && Math.abs(value) < 1e-4 ? "scientific" : "standard";
+  const key = `${locale()} ${digits} ${padded} ${notation}`;
   if (!formats.has(key)) {
     const least = padded ? digits : 1;
-    const options = { minimumSignificantDigits: least, maximumSignificantDigits: digits };
+    const options = { notation, minimumSignificantDigits: least, maximumSignificantDigits: digits };
     formats.set(key, new Intl.NumberFormat(locale(), options));
   }
-  return formats.get(key).format(value).replace("-", "−");
+  // Thousands are set apart by a space: a comma is the decimal sign to many who read English.
+  const parts = formats.get(key).formatToParts(value);
+  return parts.map((part) => SIGNS[part.type] ?? part.value).join("");
 }
 
 /** A measured value to three digits, or to as many as keep it on its own side of the bounds. */
@@ -36,7 +40,9 @@ export function exact(value) {
 
 /** Rounded down, so that 100 % means all. */
 export function percent(share) {
-  return share === null ? NOTHING : `${exact(Math.floor(share * 1000 + 1e-6) / 10)}\u00a0%`;
+  if (share === null) return NOTHING;
+  const tenths = Math.floor(share * 1000 + 1e-6);
+  return `${share > 0 && !tenths ? `<${exact(0.1)}` : exact(tenths / 10)}\u00a0%`;
 }
 
 export function unitName(unit) {
@@ -56,14 +62,18 @@ export function boundsText({ max, min }) {
 /** Of a pollutant or a channel. */
 export function substanceName(sourceId, name) {
   const label = state.sources.get(sourceId)?.pollutants[name]?.label ?? name;
-  const subscript = (digit) => "₀₁₂₃₄₅₆₇₈₉"[digit];
-  const own =
-    label === name ? name.replaceAll("_", " ") : label.replace(/(?<=[A-Z])\d(?![\d.])/g, subscript);
-  return textOr(`substance.${name}`, own);
+  const subscript = (digits) => [...digits].map((digit) => "₀₁₂₃₄₅₆₇₈₉"[digit]).join("");
+  const text = textOr(`substance.${name}`, label.replaceAll("_", " "));
+  return text.replace(/(?<=[A-Z])\d+(?![\d.])/g, subscript);
 }
 
 export function measureName(measure) {
   return textOr(`measure.${measure}`, measure.replaceAll("_", " "));
+}
+
+/** The measure's name, where its unit alone would not tell which it is. */
+export function measureUnlessPlain({ measure, unit }) {
+  return (measure === "validated" || (unit === "1" && measure !== "value")) && measureName(measure);
 }
 
 /** From a series' key, such as "20min" or "1h rolling". */

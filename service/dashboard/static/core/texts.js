@@ -11,6 +11,11 @@ export async function loadTexts(folder) {
   );
 }
 
+export function addTexts(byLanguage) {
+  for (const [language, texts] of Object.entries(byLanguage))
+    Object.assign(catalogues[language], texts);
+}
+
 /** For a name that the plant file or a later release may add. */
 export function textOr(key, fallback) {
   return catalogues[document.documentElement.lang][key] ?? fallback;

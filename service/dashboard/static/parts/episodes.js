@@ -13,10 +13,16 @@ import { field, select, textArea } from "./fields.js";
 const CATEGORIES = ["process", "control_equipment", "startup_shutdown", "other_known", "unknown"];
 const SHELF_HOURS = [1, 4, 8, 24, 168];
 
-export function subjectOf({ source, pollutant, period, detail }) {
+export function subjectOf(episode) {
+  const { source, pollutant, period, detail } = episode;
   const names = pollutant ? [pollutant] : (detail.channels ?? []);
   const substances = names.map((name) => format.substanceName(source, name)).join(", ");
-  return period ? `${substances} · ${format.seriesName(period)}` : substances;
+  const parts = [
+    substances,
+    format.measureUnlessPlain(episode),
+    period && format.seriesName(period),
+  ];
+  return parts.filter(Boolean).join(" · ");
 }
 
 /** Its peak against its limit, or else what the alarm says of itself. */

@@ -83,6 +83,7 @@ export function caption(source, { limit, isAmount }) {
   const series = format.seriesName(format.seriesOf(limit));
   const allowed = limit.max_total_s ?? limit.max_unbroken_s;
   return [
+    format.measureUnlessPlain(limit),
     isAmount ? t("gauge.total", { series }) : series,
     limit.share && t("gauge.share", { share: format.percent(limit.share) }),
     allowed && t("gauge.allowed", { time: duration(allowed * SECOND) }),

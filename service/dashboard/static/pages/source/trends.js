@@ -4,7 +4,7 @@ import { h } from "../../core/dom.js";
 import * as format from "../../core/format.js";
 import { state } from "../../core/state.js";
 import { t } from "../../core/texts.js";
-import { lengthOf, periodName } from "../../core/time.js";
+import { HOUR, lengthOf, periodName } from "../../core/time.js";
 import { chart, oncePerLanguage } from "../../parts/chart.js";
 
 /** The trend route's parameters for each chart. A limit longer than the range would be one point. */
@@ -21,12 +21,14 @@ export function subjectsOf(source, pollutant, chosen, rangeMs) {
       return isOwn ? { measure, unit } : { measure, unit, period, rolling, operating_days };
     });
   const distinct = [...new Map(limited.map((each) => [JSON.stringify(each), each])).values()];
-  return distinct.length ? distinct : [{ measure: chosen ?? measures[0] }];
+  // The mean of a day would hide the peaks of its periods.
+  const showsPeaks = distinct.some(({ period }) => !period || lengthOf(period) <= HOUR);
+  return showsPeaks ? distinct : [{ measure: chosen ?? measures[0] }, ...distinct];
 }
 
 export function trendFigure(trend, onzoom) {
   const measure = format.measureName(trend.measure);
-  const title = `${format.substanceName(trend.source, trend.pollutant)} · ${measure}`;
+  const title = `${format.substanceName(trend.source, trend.pollutant)} · ${measure} · ${format.seriesName(trend.series)}`;
   const isEmpty = !trend.averages.length && !trend.slots.length && !trend.raw?.points.length;
   return h(
     "figure",
