@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test install
+.PHONY: demo test install soak bench
 
 demo: install
 	$(BIN)/fluewatch demo
@@ -27,3 +27,10 @@ $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/pip
 $(VENV)/.development: pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	touch $@ $(VENV)/.installed
+
+# These two need root, Mosquitto and mmdebstrap, as .ci/run installs them; bench needs npm too.
+soak: $(VENV)/.development
+	$(BIN)/python -m tests.soak
+
+bench: $(VENV)/.development
+	$(BIN)/python -m benchmarks
