@@ -10,11 +10,18 @@ from service.reports.words import Words
 
 Cell = str | float | None
 Row = dict[str, Cell]
-# A term or a pollutant is a code that is put into words for people. A time is an `Instant`, and a
-# moment one that must keep its microseconds. An amount shares its column's unit and decimals,
-# and a number stands by itself.
 Kind = Literal[
-    "text", "term", "pollutant", "unit", "time", "moment", "amount", "number", "percent", "count"
+    "text",
+    "code",  # text that must not wrap
+    "term",  # this and the next two are put into words for people
+    "pollutant",
+    "unit",
+    "time",  # an `Instant`
+    "moment",  # one that must keep its microseconds
+    "amount",  # it shares its column's unit and decimals
+    "number",  # it stands by itself
+    "percent",
+    "count",
 ]
 Tone = Literal["plain", "good", "bad", "doubtful"]
 
@@ -26,13 +33,14 @@ class Column:
     unit: str = ""
     optional: bool = False  # in print, it is left out where it is empty
     word: str = ""  # of its title, where that is not its key
+    decimals: int | None = None  # of an amount; else its size decides
 
     @property
     def is_numeric(self) -> bool:
         return self.kind in {"amount", "number", "percent", "count"}
 
 
-SOURCE, POLLUTANT = Column("source"), Column("pollutant", "pollutant")
+SOURCE, POLLUTANT = Column("source", "code"), Column("pollutant", "pollutant")
 START, END = Column("start", "time"), Column("end", "time")
 
 
@@ -52,6 +60,7 @@ class Chart:
     categories: list[str] = field(default_factory=list)  # one a unit; without them, x is time
     levels: list[Bar] = field(default_factory=list)  # limits, which are drawn as lines
     legend: dict[Tone, str] = field(default_factory=dict)
+    level_word: str = "limit"
 
 
 @dataclass(frozen=True)
@@ -62,6 +71,7 @@ class Table:
     word: str = ""  # of its title, where that is not its key
     split_by: int = 0  # in print, its first columns become the headings of separate tables
     charts: dict[tuple[Cell, ...], list[Chart]] = field(default_factory=dict)  # by those headings
+    total_row: int | None = None
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,7 @@ from store.figures import Revision
 SERIES: dict[Group, Series | None] = {"period": None, "day": DAYS, "month": MONTHS, "year": YEARS}
 
 _NOT_LISTED = ("no2_", "no_", *(above for above, _ in RATIOS.values()))  # they restate others
+_ORDER = {"concentration": -2, "validated": -1, "mass": 1, ESTIMATED: 2}
 _TIME_COLUMNS = [Column("availability", "percent"), Column("operating_h", "amount", "h")]
 _EXCEEDANCES = Column("exceedances", "count")
 _ORIGIN = Column("origin", "term", optional=True)
@@ -85,7 +86,7 @@ async def build(scope: Scope) -> Content:
             totals.append(listing.total())
             charts[subject.name, ledger.pollutant] = listing.charts(own, words)
 
-    shown = sorted(measures.values(), key=lambda column: column.word in {"mass", ESTIMATED})
+    shown = sorted(measures.values(), key=lambda column: _ORDER.get(column.word, 0))
     unaccounted = Column("unaccounted_h", "amount", "h", optional=True)
     total_columns = [SOURCE, POLLUTANT, *shown, _ORIGIN, unaccounted, *_TIME_COLUMNS, _EXCEEDANCES]
     row_columns = [SOURCE, POLLUTANT, START, END, *shown, *_TIME_COLUMNS, *_JUDGEMENT_COLUMNS]
@@ -229,6 +230,13 @@ class _Listing:
             measured = _bar(row, mass.key, "plain")
             base = measured[0].value if measured else 0.0
             bars += measured + [replace(b, base=base) for b in _bar(row, estimated.key, "doubtful")]
+        if self.series is None:  # a silence is one row of many periods; show what each of them got
+            period = self.ledger.subject.source.period
+            bars = [
+                replace(bar, value=bar.value / periods, base=bar.base / periods)
+                for bar in bars
+                for periods in [(bar.right - bar.left) / period]
+            ]
         title = f"{words('text.mass')}, {words.unit(mass.unit)}"
         return Chart(title, bars, legend={"doubtful": words("text.estimated")})
 

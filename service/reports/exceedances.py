@@ -47,14 +47,14 @@ _SUMMARY = [
     *(Column("excess_count", "count"), Column("excess_h", "amount", "h")),
     *(Column("excess_share", "percent"), Column("downtime_count", "count")),
     *(Column("downtime_h", "amount", "h"), Column("downtime_share", "percent")),
-    Column("reporting", "term"),
+    Column("reporting", "term", optional=True),
 ]
 _CAUSES = [
     *(SOURCE, POLLUTANT, Column("kind", "term"), Column("category", "term")),
     *(Column("hours", "amount", "h"), Column("share", "percent")),
 ]
 _EXCEEDANCES = [
-    *(SOURCE, POLLUTANT, Column("limit"), START, END, _DURATION, Column("peak", "number")),
+    *(SOURCE, POLLUTANT, Column("limit", "code"), START, END, _DURATION, Column("peak", "number")),
     *(Column("bound", "number"), Column("unit", "unit"), Column("state", "term", optional=True)),
     *_EXPLANATION,
 ]
@@ -68,6 +68,7 @@ class _Account:
     names: Row
     operating_h: float
     exceedances: int
+    under_part_60: bool
     excess_h: dict[str, float] = field(default_factory=lambda: defaultdict(float))
     outages: list[Outage] = field(default_factory=list)
 
@@ -82,6 +83,7 @@ class _Account:
         excess_h, downtime_h = sum(self.excess_h.values()), sum(self.downtime_h.values())
         excess, down = percent(excess_h, self.operating_h), percent(downtime_h, self.operating_h)
         suffices = (excess or 0) < _MOST_EXCESS_PCT and (down or 0) < _MOST_DOWNTIME_PCT
+        reporting = "summary_suffices" if suffices else "full_report"
         return self.names | {
             "operating_h": self.operating_h,
             "excess_count": self.exceedances,
@@ -90,7 +92,7 @@ class _Account:
             "downtime_count": len(self.outages),
             "downtime_h": downtime_h,
             "downtime_share": down,
-            "reporting": "summary_suffices" if suffices else "full_report",
+            "reporting": reporting if self.under_part_60 else None,
         }
 
     def causes(self) -> Iterator[Row]:
@@ -125,7 +127,8 @@ async def build(scope: Scope) -> Content:
     ]
     as_of = scope.request.as_of
     noted = await summaries.last_audited(scope.connection, "%.noted", scope.names, as_of)
-    return Content(tables, ["excess", "downtime"], noted)
+    notes = ["excess", "downtime"] + ["summary"] * any(row["reporting"] for row in summary)
+    return Content(tables, notes, noted)
 
 
 async def _handled(scope: Scope, subject: Subject, kind: Kind) -> list[_Handled]:
@@ -156,7 +159,8 @@ def _exceedance_row(episode: Episode, handled: Handling) -> Row:
 async def _account(ledger: Ledger, exceedances: list[_Handled], alarms: list[_Handled]) -> _Account:
     subject, record = ledger.subject, ledger.subject.record
     names: Row = {"source": subject.name, "pollutant": ledger.pollutant}
-    account = _Account(names, hours(ledger.total.operating_s), len(exceedances))
+    under_part_60 = subject.source.validity == "quadrants"
+    account = _Account(names, hours(ledger.total.operating_s), len(exceedances), under_part_60)
     excess = _disjoint([s for each in exceedances for s in await _breaches(subject, *each)])
     lost = []
     for day in (revision.figure for revision in ledger.days):

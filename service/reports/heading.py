@@ -17,8 +17,9 @@ _SOURCES = [
     Column("plant_version", "count"),
 ]
 _SEALS = [
-    *(SOURCE, Column("evaluated", "time"), Column("seal", "count"), Column("sealed", "time")),
-    *(Column("key"), Column("hash")),
+    *(SOURCE, Column("evaluated", "time"), Column("seal", "count", optional=True)),
+    *(Column("sealed", "time", optional=True), Column("key", "code", optional=True)),
+    *(Column("hash", "code", optional=True), Column("remark", "term", optional=True)),
 ]
 
 
@@ -92,5 +93,10 @@ async def _seal_row(scope: Scope, subject: Subject) -> Row:
     record = subject.record
     row: Row = {"source": subject.name, "evaluated": record.evaluation.recorded}
     if head := await seals.latest_head(scope.connection, record.stored.id, scope.request.as_of):
-        row |= {"seal": head.number, "sealed": head.sealed, "key": head.key, "hash": head.hash}
-    return row
+        return row | {
+            "seal": head.number,
+            "sealed": head.sealed,
+            "key": head.key,
+            "hash": head.hash,
+        }
+    return row | {"remark": "unsealed"}

@@ -3,15 +3,16 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from itertools import chain
 
 from ingest.estimates import ESTIMATED
 from methods.calculation import Emission
 from methods.gas import conversion
 from methods.gas.substances import SUBSTANCES
+from methods.impactor.tables import FRACTIONS
 from service.reports.document import (
     SOURCE,
     Bar,
-    Cell,
     Chart,
     Column,
     Content,
@@ -36,8 +37,8 @@ _TONNES: dict[str, Tone] = {
 _CHARTED_SUBSTANCES = 8
 _NAMES = [Column("code"), Column("substance")]
 _AMOUNTS = [
-    Column("peak_g_s", "amount", "g/s"),
-    *(Column(key, "amount", "t") for key in (*_TONNES, "total_t")),
+    Column("peak_g_s", "amount", "g/s", decimals=6),
+    *(Column(key, "amount", "t", decimals=6) for key in (*_TONNES, "total_t")),
     Column("not_counted", "term", optional=True),
 ]
 _LINES = [
@@ -72,17 +73,9 @@ async def build(scope: Scope) -> Content:
                 own = _without_monitored(own, monitored[subject.name])
             lines += own
 
-    substances = _by_substance(lines, words)
-    counted = [line for line in lines if not line.not_counted]
-    total: Row = {"substance": words.pollutant("total"), **_sums(counted), "peak_g_s": None}
-    charts: dict[tuple[Cell, ...], list[Chart]] = {
-        (): [_chart(substances, words)] if counted else []
-    }
     tables = [
-        Table(
-            "substances", [*_NAMES, *_AMOUNTS], substances + [total] * bool(lines), charts=charts
-        ),
-        Table("lines", _LINES, [_line_row(line, words) for line in lines]),
+        _substances(lines, words),
+        Table("lines", _LINES, [_line_row(n, words) for n in lines]),
     ]
     changed = await summaries.last_audited(
         scope.connection, "calculation.%", request.sources, request.as_of
@@ -123,16 +116,22 @@ def _calculated(scope: Scope, saved: SavedCalculation, emission: Emission) -> _L
     length = saved.end - saved.start
     share = _overlap(saved, (scope.start, scope.end)) / length if length else 1.0
     tonnes = None if emission.gross_t is None else emission.gross_t * share
-    named = (key for key, s in SUBSTANCES.items() if emission.substance in {s.name, s.label})
-    coded = (key for key, s in SUBSTANCES.items() if s.code and s.code == emission.code)
     return _Line(
         source=saved.source,
         calculation=saved.name,
-        substance=next(named, None) or next(coded, emission.substance),
+        substance=_key_of(emission),
         code=emission.code,
         origin="calculated" if share == 1 else "prorated",
         amounts={"peak_g_s": emission.peak_g_s, "calculated_t": tonnes},
     )
+
+
+def _key_of(emission: Emission) -> str:
+    """Calculations give names and codes, and monitoring gives keys; they must meet in one line."""
+    by_name = (key for key, s in SUBSTANCES.items() if emission.substance in {s.name, s.label})
+    by_label = (key for key, each in FRACTIONS.items() if emission.substance == each.label)
+    by_code = (key for key, s in SUBSTANCES.items() if s.code and s.code == emission.code)
+    return next(chain(by_name, by_label, by_code), emission.substance)
 
 
 def _counted_once(lines: list[_Line]) -> list[_Line]:
@@ -171,15 +170,26 @@ def _without_monitored(calculated: list[_Line], monitored: list[_Line]) -> list[
     ]
 
 
-def _by_substance(lines: list[_Line], words: Words) -> list[Row]:
+def _substances(lines: list[_Line], words: Words) -> Table:
+    """Those that count, in order of code; their total; and then those that are part of them."""
     groups: dict[tuple[str, str, str], list[_Line]] = {}
-    for line in lines:
+    for line in sorted(lines, key=lambda line: (not line.code, line.code, line.substance)):
         if line.not_counted != "monitored":
-            groups.setdefault((line.not_counted or "", line.code, line.substance), []).append(line)
-    return [
-        _names(group[0], words) | _sums(group)
-        for _, group in sorted(groups.items(), key=lambda g: (bool(g[0][0]), not g[0][1], g[0][1:]))
-    ]
+            groups.setdefault((line.code, line.substance, line.not_counted or ""), []).append(line)
+    rows = [_names(group[0], words) | _sums(group) for group in groups.values()]
+    counted = [row for row in rows if not row["not_counted"]]
+    if not counted:
+        return Table("substances", [*_NAMES, *_AMOUNTS], rows)
+    total = _sums([line for line in lines if not line.not_counted])
+    total |= {"substance": words.pollutant("total"), "peak_g_s": None}
+    rows = [*counted, total, *(row for row in rows if row["not_counted"])]
+    return Table(
+        "substances",
+        [*_NAMES, *_AMOUNTS],
+        rows,
+        charts={(): [_chart(counted, words)]},
+        total_row=len(counted),
+    )
 
 
 def _names(line: _Line, words: Words) -> Row:
@@ -214,8 +224,7 @@ def _overlap(saved: SavedCalculation, span: tuple[int, int]) -> int:
     return max(min(saved.end, span[1]) - max(saved.start, span[0]), 0)
 
 
-def _chart(substances: list[Row], words: Words) -> Chart:
-    counted = [row for row in substances if not row["not_counted"]]
+def _chart(counted: list[Row], words: Words) -> Chart:
     largest = sorted(counted, key=lambda row: -float(row["total_t"] or 0))[:_CHARTED_SUBSTANCES]
     bars = []
     for position, row in enumerate(largest):

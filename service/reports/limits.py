@@ -12,10 +12,10 @@ from service.reports.words import Words
 
 COLUMNS = [
     SOURCE,
-    Column("limit"),
+    Column("limit", "code"),
     POLLUTANT,
     Column("requirement"),
-    Column("alternative", optional=True),
+    Column("alternative", "code", optional=True),
     Column("in_force_from", "time", optional=True),
     Column("in_force_to", "time", optional=True),
 ]

@@ -41,7 +41,7 @@ _BUILDERS = {
     "verdict": verdict.build,
     "inventory": inventory.build,
 }
-_LIGHT_FIGURES = 30_000
+_LIGHT_FIGURES = 60_000
 _NICENESS = 10
 
 

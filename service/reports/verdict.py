@@ -6,7 +6,8 @@ from functools import cached_property
 from itertools import pairwise
 from typing import get_args
 
-from plant.periods import MONTHS
+from ingest.estimates import ESTIMATED
+from plant.periods import MONTHS, YEARS
 from plant.times import SECOND, Instant
 from rules.checks import tally_unit
 from service.reports import judging, limits
@@ -39,7 +40,10 @@ async def build(scope: Scope) -> Content:
         evidence = [await judging.gather(subject, rule, exceedances) for rule in rules]
         year = _Year(subject, ledgers, evidence, scope.words)
         by_source[subject.name] = [*year.limit_rows(), *year.data_rows()]
-        charts[subject.name,] = [year.chart(ledger) for ledger in ledgers.values()]
+        ruled = {row["pollutant"] for row in by_source[subject.name]}
+        charts[subject.name,] = [
+            year.chart(each) for each in ledgers.values() if each.pollutant in ruled
+        ]
     rows = [row for own in by_source.values() for row in own]
     verdicts = [_overall(name, by_source.get(name)) for name in scope.names]
     tables = [Table("verdicts", _VERDICTS, verdicts), Table("rules", _RULES, rows, "", 1, charts)]
@@ -81,6 +85,8 @@ class _Year:
         for each in self.evidence:
             watch, data_share = each.rule.watch, self._data_share(each)
             ruling = self._ruling(bool(each.breaches), data_share)
+            if ruling[0] == "complied" and self._missing_mass_could_break(each.rule):
+                ruling = "not_assessable", "too_little_data"
             if each.breaches and (others := self._alternatives(each.rule)):
                 on_data = [(o, self._ruling(False, self._data_share(o))) for o in others]
                 ruling = judging.with_alternatives(each, on_data)
@@ -128,7 +134,8 @@ class _Year:
         ]
         title = self.words("text.monthly_data", pollutant=self.words.pollutant(ledger.pollutant))
         whole_year = Bar(subject.start, subject.end, 0)
-        return Chart(title, [whole_year, *bars], levels=[Bar(subject.start, subject.end, needed)])
+        level = Bar(subject.start, subject.end, needed)
+        return Chart(title, [whole_year, *bars], levels=[level], level_word="needed")
 
     def _data_row(
         self, pollutant: str, text: str, broken: bool, assessed: int, outside: int
@@ -146,6 +153,20 @@ class _Year:
     def _ruling(self, breached: bool, data_share: float | None) -> Ruling:
         closed = self.subject.closed >= self.subject.end
         return judging.ruling(breached, data_share, self.subject.source.valid_share, closed)
+
+    def _missing_mass_could_break(self, rule: Rule) -> bool:
+        """Whether the year's mass would pass its limit if the unknown time emitted as the rest."""
+        watch = rule.watch
+        if watch.series != YEARS or not watch.measure.endswith("mass"):
+            return False
+        total = self.ledgers[watch.pollutant].total
+        if not ((mass := total.measures.get(watch.measure)) and mass.counted_s):
+            return False
+        estimate = total.measures.get(ESTIMATED) if watch.measure == "mass" else None
+        known = [mass, estimate] if estimate else [mass]
+        mean_kg_s = sum(each.value for each in known) / sum(each.counted_s for each in known)
+        whole_kg = mean_kg_s * (total.operating_s + self._unwatched_s)
+        return watch.band.is_broken_by(watch.in_own_unit(whole_kg))
 
     def _alternatives(self, rule: Rule) -> list[Evidence]:
         """Either of two limits may name the other."""

@@ -27,7 +27,7 @@ async def test_excess_time_is_counted_once_and_without_its_gaps(bench):
         ("low", at(120), at(140), 120, 100, None, None),
     ]
     (summary,) = report["summary"]
-    assert picked([summary], "operating_h", "excess_count", "reporting") == [(4, 4, "full_report")]
+    assert picked([summary], "operating_h", "excess_count", "reporting") == [(4, 4, None)]
     assert summary["excess_share"] == pytest.approx(100 * 80 / 240)
     assert {(r["kind"], r["category"]): r["hours"] * 60 for r in report["causes"]} == pytest.approx(
         {("excess", "process"): 60, ("excess", "unknown"): 20, ("downtime", "unknown"): 20}
@@ -59,11 +59,12 @@ async def test_each_outage_is_listed_with_what_the_record_says_of_it(bench):
 
 
 async def test_silence_after_the_last_reading_is_downtime_unless_the_plant_stopped(bench):
-    running = await bench(plant_text())
+    running = await bench(plant_text('regime = "us-part60"'))
     await running.feed(stream(240, nox=5))
     span = {"from_": START, "to": "2026-01-20"}
     report = await reported(running, "exceedances", **span)
     assert picked(report["downtime"], "start", "end") == [(at(240), "2026-01-20T00:00:00Z")]
+    assert report["summary"][0]["reporting"] == "full_report"
     await running.feed(STOP)
     report = await reported(running, "exceedances", **span)
     assert (report["downtime"], report["summary"][0]["reporting"]) == ([], "summary_suffices")

@@ -14,6 +14,8 @@ import openpyxl
 import pytest
 
 from plant.times import now, rfc3339
+from service.evidence.keys import own_key
+from service.evidence.sealing import Sealer
 from service.reports import producing
 from service.reports.request import Format, Language, Report
 from service.reports.words import wording
@@ -116,6 +118,19 @@ async def test_text_from_a_user_stays_text(running):
     assert "<script" not in page
     assert "<b>" not in page
     assert "<script>alert(1)</script>" in text_of(await content("pdf"))
+
+    await note(running, "<r><t>&</r>", "a bell \x07")
+    workbook = openpyxl.load_workbook(io.BytesIO(await content("xlsx")))
+    assert "<r><t>&</r>" in list(workbook["Exceedances"].values)[1]
+    assert "a bell" in text_of(await content("pdf"))
+
+
+async def test_the_whole_head_of_the_chain_is_printed(running, tmp_path):
+    before, context = rfc3339(now()), running.context
+    head = await Sealer(context.database, context.plants, own_key(tmp_path)).seal(1)
+    assert head.hash in text_of((await fetched(running, format="pdf", **DAY)).content)
+    assert (await reported(running, **DAY))["seals"][0]["hash"] == head.hash
+    assert (await reported(running, as_of=before, **DAY))["seals"][0]["remark"] == "unsealed"
 
 
 async def test_the_longest_notes_fit_on_pages(running):

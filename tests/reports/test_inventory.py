@@ -23,8 +23,13 @@ async def saved(running, name, *emissions, source=None, start="2026-01-01T00:00:
         await keep(
             connection,
             Calculation({}, list(emissions), [], []),
-            name=name, method="tank-product", inputs={}, actor="admin",
-            source=source, channel=None, inventory=True,
+            name=name,
+            method="tank-product",
+            inputs={},
+            actor="admin",
+            source=source,
+            channel=None,
+            inventory=True,
             start=parse_instant(start),
             end=parse_instant("2027-01-01T00:00:00Z"),
         )

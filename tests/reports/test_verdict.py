@@ -146,3 +146,17 @@ async def test_a_year_that_is_not_over_has_not_complied(bench):
     await running.settle()
     (overall,) = (await reported(running, "verdict"))["verdicts"]
     assert (overall["verdict"], overall["reason"]) == ("pending", "year_open")
+
+
+async def test_an_annual_mass_is_not_complied_with_by_starting_to_measure_late(bench):
+    """3.6 kg an hour is 2678 kg in December, and 3542 kg with the ten days before it."""
+    limits = {n: f'period = "1y"; max = {t}; unit = "t"' for n, t in (("near", 3), ("far", 3.6))}
+    settings = 'period = "1h"\nslot = "1h"\nflow_from = "flow"'
+    channels = f'{NOX_ONLY}\nflow = {{ unit = "m3/s", constant = 10 }}'
+    running = await december(bench, settings, [100] * HOURS, limits, False, channels)
+    stop = {"action": "state", "state": "stopped", "start": NEW_YEAR, "end": "2025-11-21T00:00:00Z"}
+    await posted(running, "/sources/s/decisions", **stop, reason="Not yet built")
+    await running.settle()
+    _, rules = await verdicts(running)
+    assert rules["near"]["result"] == pytest.approx(2.6784)
+    assert (rules["near"]["verdict"], rules["far"]["verdict"]) == ("not_assessable", "complied")

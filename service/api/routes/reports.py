@@ -27,6 +27,12 @@ router = APIRouter(tags=["reports"])
 _GivenBound = Annotated[Bound, PlainValidator(parse_bound), WithJsonSchema({"type": "string"})]
 _BOUND = "A time, or a date for the plant's midnight"
 _Names = Annotated[list[str] | None, Query(description="Repeat it, or give a list with commas")]
+_SUMMARIES: dict[Report, str] = {
+    "emissions": "Emissions by period, day, month or year",
+    "exceedances": "Exceedances and monitor downtime",
+    "verdict": "The annual verdict, rule by rule",
+    "inventory": "Peak g/s and tonnes by substance",
+}
 
 
 async def _press(request: fastapi.Request, context: Service) -> Press:
@@ -37,16 +43,15 @@ async def _press(request: fastapi.Request, context: Service) -> Press:
     return press
 
 
-@router.get(
-    "/reports/{report}",
-    response_class=Response,
-    responses={200: {"content": {each.media_type: {} for each in FILE_TYPES.values()}}},
-)
+async def _report(request: fastapi.Request) -> str:
+    return request.url.path.rpartition("/")[2]
+
+
 async def get_report(
     context: Service,
     principal: Reader,
     press: Annotated[Press, Depends(_press)],
-    report: Report,
+    report: Annotated[Report, Depends(_report)],
     source: _Names = None,
     pollutant: _Names = None,
     start: Annotated[_GivenBound | None, Query(alias="from", description=_BOUND)] = None,
@@ -58,10 +63,7 @@ async def get_report(
     as_of: AsOf = None,
     table: Annotated[str | None, Query(description="One table alone, as plain CSV")] = None,
 ) -> Response:
-    """Emissions; exceedances and downtime; the annual verdict; or the inventory.
-
-    Without `source`, it covers every source that the caller may see.
-    """
+    """Without `source`, it covers every source that the caller may see."""
     named = tuple(visible_source(context, principal, name) for name in listed(source))
     allowed = None
     if principal.sources is not None:
@@ -84,3 +86,13 @@ async def get_report(
     headers = {"Content-Disposition": f'{manner}; filename="{file.name}"'}
     headers |= STANDALONE_PAGE if file_format == "html" else {}
     return Response(file.content, headers=headers, media_type=file.media_type)
+
+
+for _name, _summary in _SUMMARIES.items():
+    router.add_api_route(
+        f"/reports/{_name}",
+        get_report,
+        summary=_summary,
+        response_class=Response,
+        responses={200: {"content": {each.media_type: {} for each in FILE_TYPES.values()}}},
+    )

@@ -53,7 +53,8 @@ def _table(document: Document, part: Part) -> Iterator[str]:
             f'<td class="{part.tones.get((line, position), kinds[position])}">{escape(text)}</td>'
             for position, text in enumerate(row)
         )
-        yield f"<tr>{''.join(cells)}</tr>"
+        opening = '<tr class="total">' if line == part.total_row else "<tr>"
+        yield f"{opening}{''.join(cells)}</tr>"
     yield "</tbody></table></div>"
 
 

@@ -4,6 +4,7 @@ import io
 import threading
 from collections.abc import Iterator
 from importlib.resources import files
+from itertools import pairwise
 from typing import Any
 from xml.sax.saxutils import escape
 
@@ -42,7 +43,8 @@ _MARGIN, _PADDING, _CELL_SIZE = 34, 4, 8.0
 _WIDTH = _PAGE_WIDTH - 2 * _MARGIN
 _LONGEST_WORD, _LONGEST_LINE = 110, 300  # in points; longer ones wrap
 _MOST_LETTERS = 300  # a table with a longer cell may break inside a row
-_INK, _MUTED, _ACCENT = map(HexColor, (display.INK, display.MUTED, display.COLOURS["plain"]))
+_INK, _MUTED, _SHADE = map(HexColor, (display.INK, display.MUTED, display.SHADE))
+_ACCENT = HexColor(display.COLOURS["plain"])
 
 
 def _style(size: float, font: str = _REGULAR, colour: Any = _INK, **more: Any) -> ParagraphStyle:
@@ -137,18 +139,25 @@ def _facts(document: Document) -> Flowable:
 
 def _table(document: Document, part: Part) -> Flowable:
     headings = [document.heading_of(column) for column in part.columns]
-    widths, size = _column_widths(part, headings)
+    if part.heading and part.charts_first:  # so each page of a long table says whose it is
+        headings[0] = f"{part.heading}: {headings[0].lower()}"
+    gaps = [0, *(6 * (a.is_numeric and not b.is_numeric) for a, b in pairwise(part.columns))]
+    widths, size = _column_widths(part, headings, _WIDTH - sum(gaps))
     style: list[Any] = [
         ("FONT", (0, 0), (-1, -1), _REGULAR, size, size * 1.2),
         ("TEXTCOLOR", (0, 0), (-1, -1), _INK),
         ("VALIGN", (0, 0), (-1, -1), "TOP"),
         ("VALIGN", (0, 0), (-1, 0), "BOTTOM"),
-        ("BACKGROUND", (0, 0), (-1, 0), HexColor(display.SHADE)),
+        ("BACKGROUND", (0, 0), (-1, 0), _SHADE),
         ("LINEBELOW", (0, 0), (-1, -1), 0.4, HexColor(display.RULE)),
         *((f"{side}PADDING", (0, 0), (-1, -1), _PADDING) for side in ("LEFT", "RIGHT")),
         *((f"{side}PADDING", (0, 0), (-1, -1), 2) for side in ("TOP", "BOTTOM")),
         *(("ALIGN", (n, 0), (n, -1), "RIGHT") for n, c in enumerate(part.columns) if c.is_numeric),
     ]
+    style += [("LEFTPADDING", (n, 0), (n, -1), _PADDING + gap) for n, gap in enumerate(gaps) if gap]
+    if part.total_row is not None:
+        whole_row = (0, part.total_row + 1), (-1, part.total_row + 1)
+        style += [("FONT", *whole_row, _BOLD, size), ("BACKGROUND", *whole_row, _SHADE)]
     tones = {tone: _style(size, _BOLD, HexColor(c)) for tone, c in display.TEXT_COLOURS.items()}
     plain = _style(size)
 
@@ -168,11 +177,18 @@ def _table(document: Document, part: Part) -> Flowable:
     rows = [[cell(line, *each) for each in enumerate(row)] for line, row in enumerate(part.rows)]
     tall = any(len(text) > _MOST_LETTERS for row in part.rows for text in row)
     return LongTable(
-        [header, *rows], widths, style=style, repeatRows=1, splitInRow=int(tall), spaceAfter=4
+        [header, *rows],
+        [width + gap for width, gap in zip(widths, gaps, strict=True)],
+        style=style,
+        repeatRows=1,
+        splitInRow=int(tall),
+        spaceAfter=4,
     )
 
 
-def _column_widths(part: Part, headings: list[str]) -> tuple[list[float], float]:
+def _column_widths(
+    part: Part, headings: list[str], whole_width: float
+) -> tuple[list[float], float]:
     """Widths that fill the page, and the font size at which no number, time or word is broken."""
     least, most = [], []
     for position, (column, heading) in enumerate(zip(part.columns, headings, strict=True)):
@@ -186,7 +202,7 @@ def _column_widths(part: Part, headings: list[str]) -> tuple[list[float], float]
         in_heading = max(stringWidth(word, _BOLD, _CELL_SIZE) for word in heading.split(" "))
         least.append(max(unbroken, in_heading) + 1)
         most.append(max(min(whole + 1, _LONGEST_LINE), least[-1]))
-    room = _WIDTH - 2 * _PADDING * len(least)
+    room = whole_width - 2 * _PADDING * len(least)
     scale = min(room / (sum(least) + 0.25 * (sum(most) - sum(least))), 1)
     spare, wanted = room / scale - sum(least), sum(most) - sum(least)
     share, evenly = min(spare / (wanted or 1), 1), max(spare - wanted, 0) / len(least)

@@ -34,6 +34,7 @@ class Part:
     rows: list[list[str]]
     tones: dict[tuple[int, int], Tone]  # by row and column
     charts: list[Chart]
+    total_row: int | None
 
     @property
     def charts_first(self) -> bool:
@@ -59,7 +60,7 @@ def parts_of(document: Document, table: Table) -> Iterator[Part]:
         }
         heading = " · ".join(str(document.worded(*pair)) for pair in zip(leading, key, strict=True))
         shown = [list(row) for row in zip(*texts, strict=True)]
-        yield Part(heading, columns, shown, tones, table.charts.get(key, []))
+        yield Part(heading, columns, shown, tones, table.charts.get(key, []), table.total_row)
 
 
 def facts_of(document: Document) -> list[tuple[str, str]]:
@@ -103,6 +104,8 @@ def offset_if_ambiguous(moment: datetime) -> str:
 
 def shared_decimals(column: Column, cells: Sequence[Cell]) -> int:
     """Enough for four digits of a column's largest amount."""
+    if column.decimals is not None:
+        return column.decimals
     if column.kind != "amount" or column.unit == "h":
         return 0 if column.kind == "count" else 2
     largest = max((abs(float(cell)) for cell in cells if cell), default=10.0)
@@ -117,7 +120,8 @@ def decimals(column: Column, value: float, shared: int) -> int | None:
         most = max(_decimals_for(abs(value), 5), 2)
         places = next(n for n in range(most + 1) if round(value, n) == round(value, most))
     else:
-        digits = 3 if column.kind == "amount" and column.unit != "h" else 1
+        by_size = column.kind == "amount" and column.unit != "h" and column.decimals is None
+        digits = 3 if by_size else 1
         places = max(shared, _decimals_for(abs(value), digits))
     return places if places <= _MOST_DECIMALS else None
 

@@ -11,7 +11,7 @@ from service.reports.document import Chart, Document, Tone
 from service.reports.rendering.display import COLOURS, INK, MUTED, RULE, date_format
 
 HEIGHT, FONT_SIZE = 150, 7.5
-_LEFT, _RIGHT, _TOP, _BOTTOM = 44, 22, 24, 18
+_LEFT, _RIGHT, _TOP, _BOTTOM = 44, 26, 24, 18
 _LETTER = 0.56 * FONT_SIZE  # about the width of one
 _TICK_STEPS = [
     Period.parse(step)
@@ -112,13 +112,13 @@ class Plot:
     def _legend(self) -> Iterator[Shape]:
         x, used = self.width - _RIGHT, {bar.tone for bar in self._chart.bars}
         if self._levels:
-            text = self._document.words("text.limit")
-            x -= len(text) * _LETTER
+            text = self._document.words(f"text.{self._chart.level_word}")
+            x -= (len(text) + 2) * _LETTER
             yield from (Label(x, 10, text), Line(x - 17, x - 3, 7.5, COLOURS["bad"], True))
             x -= 26
         for tone, text in reversed(self._chart.legend.items()):
             if tone in used:
-                x -= len(text) * _LETTER
+                x -= (len(text) + 2) * _LETTER
                 yield from (Label(x, 10, text), Box(x - 10, 4, 7, 7, COLOURS[tone]))
                 x -= 18
 
