@@ -14,11 +14,12 @@ from ingest.readings import Sample
 from plant.periods import Period
 from plant.source import Source
 from plant.states import State
-from plant.times import BEGINNING, FOREVER, HOUR, Instant
+from plant.times import BEGINNING, FOREVER, HOUR, SECOND, Instant
 
 FIRST_EVALUATION = "period closed"
 LATE_DATA = "late data"
 _MOST_SPANS = 100  # an inbox is written with every batch, so it has to stay small
+_RECHECK = SECOND // 4
 
 Spans = list[tuple[Instant, Instant]]  # each [start, end), apart and in order
 
@@ -39,6 +40,14 @@ class Heard(msgspec.Struct, array_like=True):
     arrived_ok: Instant
 
 
+class Closing(msgspec.Struct, array_like=True):
+    """What could be evaluated at `since`, unless another intake still held earlier readings."""
+
+    since: Instant
+    horizon: Instant
+    ready_until: Instant
+
+
 class Inbox(msgspec.Struct):
     created: Instant
     woke: Instant = BEGINNING  # when the source last spoke after a silence
@@ -56,6 +65,7 @@ class Inbox(msgspec.Struct):
     silent: list[str] = []  # the channels that the no-data alarm stands for
     unsealed: Spans = []  # where the readings lie that no seal covers yet
     sealing: Spans = []  # handed to a sealer that has not committed yet
+    closing: Closing | None = None
 
     @property
     def has_readings(self) -> bool:
@@ -137,11 +147,18 @@ class Inbox(msgspec.Struct):
                 merged.append(change)
         self.changes = merged
 
-    def take(self, source: Source, now: Instant, listening_since: Instant | None) -> None:
+    def take(
+        self,
+        source: Source,
+        now: Instant,
+        listening_since: Instant | None,
+        stored_through: Instant = FOREVER,
+    ) -> None:
         """Close what can close, and move what is ready to be evaluated into `taken`.
 
         Silence closes a period only while an intake is listening: otherwise the readings may be
-        waiting in the broker.
+        waiting in the broker. Several intakes overtake each other, so what seems ready waits until
+        all of them have `stored_through` the moment at which it seemed so.
         """
         if not self.has_readings:
             self.changes = []
@@ -150,15 +167,17 @@ class Inbox(msgspec.Struct):
             self._settled(source, c, now, listening_since) for c in source.measured_channels
         )
         horizon = source.calendar.floor(horizon, Period(source.slot))
-        if horizon > self.closed_until:
-            self.taken.append(Change(self.closed_until, horizon, FIRST_EVALUATION))
-            self.closed_until = horizon
         self.backlog = {
             channel: (time, arrived)
             for channel, (time, arrived) in self.backlog.items()
             if not self.complete and self._waits(source, arrived, now, listening_since)
         }
-        ready_until, waiting = self._ready_until(source), []
+        found = Closing(now, horizon, self._ready_until(source))
+        horizon, ready_until = self._confirmed(found, FOREVER if self.complete else stored_through)
+        if horizon > self.closed_until:
+            self.taken.append(Change(self.closed_until, horizon, FIRST_EVALUATION))
+            self.closed_until = horizon
+        waiting = []
         for change in self.changes:
             cut = ready_until if change.cause == LATE_DATA or change.quiet else FOREVER
             if change.start < cut:
@@ -166,6 +185,16 @@ class Inbox(msgspec.Struct):
             if change.end > cut:
                 waiting.append(msgspec.structs.replace(change, start=max(change.start, cut)))
         self.changes, self.complete = waiting, False
+
+    def _confirmed(self, found: Closing, stored_through: Instant) -> tuple[Instant, Instant]:
+        """Up to when time may close, and up to when late data may be evaluated."""
+        earlier, self.closing = self.closing, None
+        if stored_through >= found.since:
+            return found.horizon, found.ready_until
+        if earlier and stored_through >= earlier.since:
+            return min(earlier.horizon, found.horizon), min(earlier.ready_until, found.ready_until)
+        self.closing = earlier or found
+        return BEGINNING, BEGINNING
 
     @property
     def uploading_at(self) -> Instant | None:
@@ -186,6 +215,8 @@ class Inbox(msgspec.Struct):
             or self.silent_channels(source, now, expected) != self.silent
         ):
             return now
+        if self.closing:
+            return self.closing.since + _RECHECK
         ready_until = self._ready_until(source)
         if any(
             c.start < ready_until or not (c.cause == LATE_DATA or c.quiet) for c in self.changes

@@ -47,6 +47,7 @@ class Router:
         self._routes: dict[str, Route] = {}
         # This wildcard lets a mistyped source show up as a reject instead of vanishing.
         filters = {f"{READINGS_TOPIC}/#"}
+        fragile: set[str] = set()
         for source_id, source in plant.sources.items():
             for listener in _listeners(source_id, source):
                 topic = listener.feed.topic_for(source_id)
@@ -56,7 +57,15 @@ class Router:
                 else:
                     (self._wild if has_wildcard(topic) else self._exact)[topic].append(listener)
                 filters.add(named.whole_node if named else topic)
+                if named or listener.feed.receipt_time != "never":
+                    fragile.add(topic)
         self.subscriptions = disjoint(filters)
+        # Sparkplug needs its order, and a time of receipt would make a repeat a second reading.
+        self.shareable = [
+            each
+            for each in self.subscriptions
+            if each not in fragile and not (has_wildcard(each) and _overlaps(each, fragile))
+        ]
 
     def route(self, topic: str) -> Route:
         if (route := self._routes.get(topic)) is None:
@@ -95,6 +104,10 @@ def router_of(plant: Plant) -> Router:
     if not _latest or _latest[0].plant is not plant:
         _latest[:] = [Router(plant)]
     return _latest[0]
+
+
+def _overlaps(topic_filter: str, others: Set[str]) -> bool:
+    return any(overlap(topic_filter, other) for other in others)
 
 
 def _listeners(source_id: str, source: Source) -> list[Listener]:

@@ -21,7 +21,7 @@ logger = logging.getLogger(__name__)
 
 _MOST_MESSAGES = 2000
 _MOST_BYTES = 4 * 1024 * 1024
-_KEEP_ALIVE_S = 30
+_KEEP_ALIVE_S = 10  # a silent link is found out in twice this, which is within the usual grace
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 1, 5
 # MQTT 3.1.1 gives no reason for a disconnection. A takeover shows as one brief connection after
 # another, each as long as the rival's pause, to a broker that never stops answering.
@@ -55,7 +55,7 @@ class Subscriber:
         self._received = 0
         self._waiting: deque[tuple[Message, tuple[int, int, int]]] = deque()
         self._waiting_bytes = 0
-        self._connection = 0
+        self.connection = 0  # it changes at every loss of the link
         self._closing = False
         self._room = threading.Condition()
         self._arrived = asyncio.Event()
@@ -100,7 +100,7 @@ class Subscriber:
         """Packet ids mean nothing on a later connection, which brings those messages again."""
         with self._room:
             for connection, packet_id, qos in batch.receipts:
-                if connection == self._connection:
+                if connection == self.connection:
                     self._client.ack(packet_id, qos)
 
     def listen_to(self, topics: Sequence[str]) -> None:
@@ -109,9 +109,8 @@ class Subscriber:
             self._topics = list(topics)
             self._subscribe()
 
-    def send(self, topic: str, payload: bytes) -> None:
-        """At QoS 0, as Sparkplug's commands are."""
-        self._client.publish(topic, payload)
+    def send(self, topic: str, payload: bytes, qos: int = 0) -> None:
+        self._client.publish(topic, payload, qos)
 
     @property
     def takeovers(self) -> int:
@@ -148,7 +147,7 @@ class Subscriber:
 
     def _on_disconnect(self, *_: Any) -> None:
         with self._room:
-            self._connection += 1
+            self.connection += 1
         since, self._connected_at, self.subscribed = self._connected_at, None, False
         if since is None or self._closing:
             return
@@ -177,7 +176,7 @@ class Subscriber:
                 if self._closing:
                     return
                 self._room.wait()
-            receipt = self._connection, message.mid, message.qos
+            receipt = self.connection, message.mid, message.qos
             self._waiting.append(
                 (Message(message.topic, bytes(message.payload), message.retain, received), receipt)
             )

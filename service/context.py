@@ -27,6 +27,8 @@ class Options:
     mqtt_url: str | None = field(default=None, repr=False)
     mqtt_port: int | None = None  # of the embedded broker
     client_id: str | None = None  # of intake; else one made from the installation's id
+    shared: bool = False  # its intake is one of several
+    database_timeout_s: int = 30
     host: str = "127.0.0.1"
     port: int = 8000
     roles: frozenset[Role] = frozenset(Role)
@@ -44,4 +46,10 @@ class Context:
     listener: socket.socket
     installation: str
     stopping: asyncio.Event
+    first_plant_text: str  # of the plant file, as this process found it
     subscribed: bool = False
+
+    @property
+    def common_id(self) -> str:
+        """Names the broker's session that belongs to the installation, and to no one process."""
+        return f"fluewatch-{self.installation}"

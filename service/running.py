@@ -78,6 +78,7 @@ async def started(options: Options, stopping: asyncio.Event) -> AsyncIterator[Co
             listener=listener,
             installation=installation,
             stopping=stopping,
+            first_plant_text=plant.text,
         )
 
 

@@ -1,11 +1,15 @@
 """Running the service, and migrating its database."""
 
+import logging
 import os
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from methods.problems import InputError, unknown
+from service.logs import LogFormat, LogLevel, start_logging
 from service.options import (
     DEFAULT_DATA_DIR,
     DatabaseUrl,
@@ -48,11 +52,31 @@ def serve(
             help="Names intake's session at the broker; else one that the database keeps.",
         ),
     ] = None,
+    shared: Annotated[
+        bool,
+        typer.Option(
+            envvar="FLUEWATCH_SHARED", help="Share the messages with other intakes that say so."
+        ),
+    ] = False,
+    database_timeout: Annotated[
+        int,
+        typer.Option(
+            envvar="FLUEWATCH_DATABASE_TIMEOUT",
+            min=2,
+            max=3600,
+            help="Seconds that a worker's statement may take, or its link be silent.",
+        ),
+    ] = 30,
+    log_format: Annotated[
+        LogFormat, typer.Option(envvar="FLUEWATCH_LOG_FORMAT", case_sensitive=False)
+    ] = LogFormat.text,
+    log_level: Annotated[
+        LogLevel, typer.Option(envvar="FLUEWATCH_LOG_LEVEL", case_sensitive=False)
+    ] = LogLevel.info,
 ) -> None:
     """Run the service."""
     from service import running
     from service.context import Options, Role
-    from service.logs import start_logging
 
     names = [name.strip() for name in role.split(",")]
     for name in names:
@@ -60,6 +84,9 @@ def serve(
             raise InputError(f"--role: {unknown('role', name, ['all', *Role])}")
     if client_id is not None and not (0 < len(client_id) <= 128 and client_id.isprintable()):
         raise InputError("--client-id: give 1 to 128 printable characters")
+    roles = frozenset(Role if "all" in names else map(Role, names))
+    if shared and Role.intake in roles and not (client_id and mqtt_url):
+        raise InputError("--shared needs --mqtt-url, and a --client-id that no other intake has")
     options = Options(
         plant_file=plant,
         data_dir=data_dir,
@@ -67,21 +94,24 @@ def serve(
         mqtt_url=mqtt_url,
         mqtt_port=mqtt_port,
         client_id=client_id,
+        shared=shared,
+        database_timeout_s=database_timeout,
         host=host,
         port=port,
-        roles=frozenset(Role if "all" in names else map(Role, names)),
+        roles=roles,
         admin_token=os.environ.get("FLUEWATCH_ADMIN_TOKEN"),
     )
-    start_logging()
-    run(running.serve(options, _announce))
+    start_logging(log_level, log_format)
+    say = logging.getLogger(__name__).info if log_format is LogFormat.json else typer.echo
+    run(running.serve(options, partial(_announce, say)))
 
 
-async def _announce(context: "Context") -> None:
+async def _announce(say: Callable[[str], None], context: "Context") -> None:
     from service.running import address_of
 
-    typer.echo(f"Fluewatch serves {context.plants.current.plant.name} at {address_of(context)}")
+    say(f"Fluewatch serves {context.plants.current.plant.name} at {address_of(context)}")
     if context.broker and not context.options.mqtt_url:
-        typer.echo(
+        say(
             f"Publish readings to {context.broker}. This embedded broker forgets its queue on "
             "restart; in production, give --mqtt-url of a Mosquitto."
         )

@@ -16,7 +16,7 @@ from service.evaluation.judging import judge, keys_to_judge
 from service.evaluation.recomputing import Recomputation, Touched
 from service.evaluation.record import Record
 from service.plants import Catalogue, Plants
-from store import audit, episodes, evaluations, inboxes, readings, signals
+from store import audit, broker_sessions, episodes, evaluations, inboxes, readings, signals
 from store.database import Connection, Lock, try_claim
 
 
@@ -33,7 +33,8 @@ async def evaluate(connection: Connection, plants: Plants, source_id: int) -> bo
         catalogue, moment = await plants.refresh(connection), now()
         name = catalogue.by_id[source_id].name
         listening_since = await inboxes.listening_since(connection, moment)
-        inbox.take(catalogue.history.sources[name].latest, moment, listening_since)
+        stored_through = await broker_sessions.stored_through(connection)
+        inbox.take(catalogue.history.sources[name].latest, moment, listening_since, stored_through)
         await inboxes.save(connection, {source_id: (inbox, moment)})
     async with connection.transaction():
         await _Pass(connection, catalogue, name, inbox).run()

@@ -10,51 +10,44 @@ from prometheus_client import Gauge
 
 from ingest.messages import Decoded, Message, decode, reject_of
 from ingest.payloads.sparkplug_wire import rebirth_request
-from ingest.routing import Router, router_of
-from ingest.subscriber import Batch, Subscriber
-from plant.times import now
+from ingest.routing import router_of
+from ingest.subscriber import Subscriber
+from plant.times import BEGINNING, now
 from plant.topics import SparkplugTopic
 from service import metrics
 from service.context import Context, Role
 from service.halving import failure_of, in_halves
 from service.persistence import persist
 from service.recording import Receipt, record
+from service.sessions.keeper import Keeper
+from service.sessions.session import Session, shared
 from store import inboxes, rejects, sparkplug
 
 logger = logging.getLogger(__name__)
 
 ROLES = {Role.intake}
 TAKEOVERS = Gauge("fluewatch_takeovers", "Times in a row that the broker dropped intake at once")
-_FINISHING_S = 10
 
 
 async def run(context: Context) -> None:
-    assert context.broker
-    client_id = context.options.client_id or f"fluewatch-{context.installation}"
-    topics = router_of(context.plants.current.plant).subscriptions
-    # The broker keeps a session's subscriptions, those of earlier plant files too.
-    versions = context.plants.current.history.versions
-    former = {topic for version in versions for topic in Router(version.plant).subscriptions}
-    async with (
-        Subscriber(context.broker, client_id, topics, former) as subscriber,
-        asyncio.TaskGroup() as tasks,
-    ):
-        tasks.create_task(_report_listening(context, subscriber))
+    def topics() -> list[str]:
+        router = router_of(context.plants.current.plant)
+        if context.options.shared:
+            return [shared(context, topic) for topic in router.shareable]
+        return router.subscriptions
+
+    take = partial(_take, context)
+    own = Session(context, context.options.client_id or context.common_id, topics, take, own=True)
+    async with asyncio.TaskGroup() as tasks:
+        tasks.create_task(_report_listening(context, own))
+        tasks.create_task(Keeper(context, own, take).run())
         while True:
-            storing = asyncio.ensure_future(_take(context, subscriber, await subscriber.batch()))
-            try:
-                await asyncio.shield(storing)
-            except asyncio.CancelledError:  # finish the batch in hand, if the database allows
-                await asyncio.wait([storing], timeout=_FINISHING_S)
-                storing.cancel()
-                raise
+            await own.attend()
 
 
-async def _take(context: Context, subscriber: Subscriber, batch: Batch) -> None:
+async def _take(context: Context, subscriber: Subscriber, messages: Sequence[Message]) -> None:
     with metrics.BATCH_SECONDS.time():
-        unexplained = await store_messages(context, batch.messages)
-    subscriber.acknowledge(batch)
-    metrics.MESSAGES.inc(len(batch.messages))
+        unexplained = await store_messages(context, messages)
     metrics.LAST_MESSAGE.set(time.time())
     for node in unexplained:
         logger.info("asking the Sparkplug node %s for its births", node)
@@ -117,7 +110,7 @@ def _count(receipt: Receipt) -> None:
     metrics.REJECTS.inc(len(receipt.rejects))
 
 
-async def _report_listening(context: Context, subscriber: Subscriber) -> None:
+async def _report_listening(context: Context, own: Session) -> None:
     """Evaluators take a source's silence for real only while its readings have a way in."""
     since, reported = now(), 0.0
 
@@ -126,13 +119,16 @@ async def _report_listening(context: Context, subscriber: Subscriber) -> None:
             await inboxes.note_listening(connection, since, now())
 
     while True:
-        subscriber.listen_to(router_of(context.plants.current.plant).subscriptions)
-        if not subscriber.subscribed:
+        # One of several is of use only once the broker has shown that it passes the marks.
+        subscribed = bool(own.link) and not (
+            context.options.shared and own.stored_through == BEGINNING
+        )
+        if not subscribed:
             since, reported = now(), 0.0
         elif time.monotonic() - reported >= 1:
             await persist("heartbeat", report)
             reported = time.monotonic()
-        context.subscribed = subscriber.subscribed
-        metrics.SUBSCRIBED.set(subscriber.subscribed)
-        TAKEOVERS.set(subscriber.takeovers)
+        context.subscribed = subscribed
+        metrics.SUBSCRIBED.set(subscribed)
+        TAKEOVERS.set(own.subscriber.takeovers if own.subscriber else 0)
         await asyncio.sleep(0.1)

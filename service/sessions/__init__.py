@@ -1,0 +1,1 @@
+"""Intake's sessions at the broker: its own, and those that several intakes look after."""
