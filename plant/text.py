@@ -29,15 +29,16 @@ def likely_encodings(sample: bytes) -> list[str]:
     even, odd = sample[:400:2].count(0), sample[1:400:2].count(0)
     if abs(even - odd) > len(sample[:400]) // 8:
         return ["utf-16-be" if even > odd else "utf-16-le"]
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(sample)
-    except UnicodeDecodeError:
-        western = ["windows-1252", "windows-1250"]
-        # Cyrillic words are high bytes throughout, while accented letters stand among ASCII ones.
-        lengths = [len(run) for run in _HIGH_LETTERS.findall(sample)]
-        cyrillic = 2 * sum(n for n in lengths if n >= 3) > sum(lengths)
-        return ["windows-1251", *western] if cyrillic else [*western, "windows-1251"]
-    return ["utf-8"]
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(sample)
+    damaged = text.count("\ufffd")
+    # A code page is seldom valid UTF-8 by chance, so a stray byte does not make it one.
+    if not damaged or len(text) - len(text.encode("ascii", "ignore")) > 3 * damaged:
+        return ["utf-8"]
+    western = ["windows-1252", "windows-1250"]
+    # Cyrillic words are high bytes throughout, while accented letters stand among ASCII ones.
+    lengths = [len(run) for run in _HIGH_LETTERS.findall(sample)]
+    cyrillic = 2 * sum(n for n in lengths if n >= 3) > sum(lengths)
+    return ["windows-1251", *western] if cyrillic else [*western, "windows-1251"]
 
 
 def read_text(path: Path) -> str:
@@ -47,25 +48,31 @@ def read_text(path: Path) -> str:
             content = file.read(MOST_TEXT_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
+    return decode_text(content, str(path))
+
+
+def decode_text(content: bytes, origin: str) -> str:
     if len(content) > MOST_TEXT_BYTES:
-        raise InputError(f"{path}: the file is over the limit of {MOST_TEXT_BYTES >> 20} MiB")
+        raise InputError(f"{origin}: the file is over the limit of {MOST_TEXT_BYTES >> 20} MiB")
     encoding = likely_encodings(content)[0]
     try:
         text = content.decode(encoding, "replace" if encoding == "windows-1252" else "strict")
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}: line {line} is not {encoding}; save the file as UTF-8") from None
+        raise InputError(
+            f"{origin}: line {line} is not {encoding}; save the file as UTF-8"
+        ) from None
     if encoding == "windows-1252" and not _CUBIC_METRE.search(content):
-        _check_same(path, text, content.decode("windows-1250", "replace"))
+        _check_same(origin, text, content.decode("windows-1250", "replace"))
     return _LINE_END.sub("\n", text).rstrip("\x1a\0")
 
 
-def _check_same(path: Path, western: str, central: str) -> None:
+def _check_same(origin: str, western: str, central: str) -> None:
     """Nothing tells these two code pages apart, so they may differ only in comments."""
     for number, pair in enumerate(zip(western.split("\n"), central.split("\n"), strict=True), 1):
         one, other = (_COMMENT.sub(r"\1", line).strip() for line in pair)
         if one != other:
             raise InputError(
-                f"{path}: line {number} is not UTF-8, and could be {one!r:.80} or {other!r:.80}; "
+                f"{origin}: line {number} is not UTF-8, and could be {one!r:.80} or {other!r:.80}; "
                 "save the file as UTF-8"
             )

@@ -9,12 +9,13 @@ import numpy as np
 from ingest.files.rows import Indices
 from ingest.readings import Codes, Column, Conflict, Mask, Readings, Reject, Sample, Times, merge
 from methods.steps import Array
-
-STATE = "state"  # it travels as a channel whose values are the numbers of `State`
+from plant.feeds import STATE
 
 
 @dataclass(frozen=True)
 class Batch:
+    """The plant's state travels as one more column, of the numbers of `State`."""
+
     source_id: str
     lines: Indices
     times: Times
@@ -50,7 +51,8 @@ def _put(sample: Sample, channel: str, value: float, status: int) -> Sample:
 
 def readings_of(batches: Sequence[Batch]) -> tuple[Readings, list[tuple[int, Conflict]]]:
     """As `Readings.of` arranges samples: the first value stands. Conflicts come with their line."""
-    columns, conflicts = {}, []
+    columns = {}
+    conflicts: list[tuple[int, Conflict]] = []
     for channel in dict.fromkeys(channel for batch in batches for channel in batch.columns):
         parts = [
             [each[present] for each in (batch.lines, batch.times, *batch.columns[channel])]
@@ -83,6 +85,6 @@ def _conflicts(
     same = (column.values == column.values[standing]) & (
         column.statuses == column.statuses[standing]
     )
-    for index in np.flatnonzero(~first & ~same):
+    for index in np.flatnonzero(~first & ~same).tolist():
         for conflict in merge(sample(standing[index]), sample(index))[1]:
             yield int(lines[index]), conflict

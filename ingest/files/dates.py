@@ -16,19 +16,14 @@ from ingest.file_options import DateOrder
 from ingest.files.rows import Cells, Indices, distinct, shown
 from ingest.files.words import MONTHS, key_of
 from ingest.readings import Mask, Times
-from plant.times import DAY, EPOCH, HOUR, MINUTE, SECOND, Micros
+from ingest.timestamps import epoch_time
+from plant.times import DAY, EPOCH, FOREVER, HOUR, MINUTE, SECOND, Micros
 
 NONE = -(2**62)  # a part that a cell does not give
 UNREADABLE = NONE + 1
 ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 
 _SERIAL_OF_1970 = 25_569
-_MICROS_PER_UNIT: dict[str, int | Decimal] = {
-    "s": SECOND,
-    "ms": 1000,
-    "us": 1,
-    "ns": Decimal("0.001"),
-}
 _DATE_AND_CLOCK = r"(?s)^(?P<date>.*?)(?:(?:^|[T\s\x{a0}_,;-]+)(?P<clock>\d\d?:\d\d.*))?$"
 _THREE_NUMBERS = re.compile(r"(\d{1,4})([-./ ]) ?(\d\d?)\2 ?(\d{1,4})\.?(?: ?[гr]\.?)?", re.ASCII)
 _COMPACT = re.compile(r"(20\d\d)(\d\d)(\d\d)(?:[T _-]?(\d\d)(\d\d)(\d\d)?(Z|[+-]\d{4})?)?")
@@ -92,18 +87,19 @@ class DateReader:
         return (days.get(self.order(), UNREADABLE) if days else UNREADABLE), clock, NONE
 
     def _counted(self, text: str) -> _Parts:
-        """The sizes of serials and of each unit's epoch counts since 2001 do not overlap."""
+        """A share of a day, a serial or an epoch count: their sizes do not overlap."""
         number = Decimal(text.replace(",", "."))
         if number < 1 or (number == 1 and shown(text) != text):
             return NONE, _fraction_of_day(number), NONE
         if 30_000 < number < 100_000:
             day = int(number) + self.serial_offset_days - _SERIAL_OF_1970
             return day * DAY, _fraction_of_day(number % 1) if number % 1 else NONE, NONE
-        for unit in [self.time_unit] if self.time_unit else _MICROS_PER_UNIT:
-            instant = round(number * _MICROS_PER_UNIT[unit])
-            if 9e8 * SECOND < instant < 9e9 * SECOND:
-                return instant - instant % DAY, instant % DAY, 0
-        return UNREADABLE, NONE, NONE
+        if not 1e8 < number < 1e20:
+            return UNREADABLE, NONE, NONE
+        instant = epoch_time(float(number) if number % 1 else int(number), self.time_unit)
+        if instant > FOREVER:
+            return UNREADABLE, NONE, NONE
+        return instant - instant % DAY, instant % DAY, 0
 
 
 def date_texts(cells: Cells) -> dict[str, int]:
@@ -144,7 +140,8 @@ def _iso_stamps(cells: Cells) -> Stamps | None:
 
 
 def _split(cells: Cells) -> tuple[Cells, Cells]:
-    parts = pc.extract_regex(cells, _DATE_AND_CLOCK)
+    encoded = cells.dictionary_encode()
+    parts = pc.extract_regex(encoded.dictionary, _DATE_AND_CLOCK).take(encoded.indices)
     return parts.field("date"), parts.field("clock")
 
 

@@ -18,6 +18,8 @@ from plant.text import likely_encodings
 
 MOST_LINE_CHARACTERS = 2**17
 _BLOCK_CHARACTERS = 2**20
+_MOST_LINES_IN_A_ROW = 50
+_ROW = re.compile(r".{0,60}?\d[T ,;\t|]+\d\d?:\d\d\S*[,;\t|]\s*[-\d]")  # a date, a time, a number
 _SAMPLE_BYTES = 2**16
 _SEPARATORS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "space": " "}
 _NOT_ASCII = re.compile(rb"[\x80-\xff]")
@@ -42,7 +44,7 @@ def encodings_of(path: Path, stated: str | None) -> list[str]:
 def text_blocks(path: Path, encoding: str) -> Iterator[tuple[str, float]]:
     """Whole lines without the last one's end, and the share of the file read with them."""
     size = max(path.stat().st_size, 1)
-    with path.open(encoding=encoding, errors="replace") as file:
+    with path.open("rb") as raw, io.TextIOWrapper(raw, encoding, "replace") as file:
         try:
             while text := file.read(_BLOCK_CHARACTERS):
                 rest = file.readline(MOST_LINE_CHARACTERS)
@@ -50,7 +52,7 @@ def text_blocks(path: Path, encoding: str) -> Iterator[tuple[str, float]]:
                     raise InputError(
                         f"a line is over the limit of {MOST_LINE_CHARACTERS:,} characters"
                     )
-                yield (text + rest).removesuffix("\n"), file.buffer.tell() / size
+                yield (text + rest).removesuffix("\n"), raw.tell() / size
         except UnicodeError as error:
             raise InputError(f"this is not {encoding}: {error}; check --encoding") from None
 
@@ -72,7 +74,9 @@ def delimited_table(
         rows = [tuple(cell.strip(PADDING) for cell in row) for _, row in split]
         best = next(filter(None, map(score, rows)), 0)
         # With no header to go by, the widest split at least lets the refusal list the columns.
-        return best, 0 if best or choice[1] == "space" else sum(map(len, rows))
+        if choice[1] == "space":  # headers have spaces in them, so it is the last resort
+            return min(best, 1), -1
+        return best, 0 if best else sum(map(len, rows))
 
     encoding, name = max(((e, name) for e in encodings for name in names), key=merit)
     no_commas_in_cells = name == "comma" and not _has_quotes(path)
@@ -116,16 +120,25 @@ def _quoted_rows(
     """
     reader = partial(csv.reader, delimiter=separator, skipinitialspace=True)
     numbered, damage, done = [], {}, 0
+
+    def remaining() -> Iterator[str]:
+        for index in range(done, len(lines)):
+            within_a_cell = index > done
+            if within_a_cell and (index - done > _MOST_LINES_IN_A_ROW or _ROW.match(lines[index])):
+                raise csv.Error
+            yield lines[index] + "\n"
+        if not last and done < len(lines):
+            raise EOFError
+
     while done < len(lines):
-        start = done
-        rows = reader((lines[i] + "\n" for i in range(start, len(lines))), strict=True)
+        start, rows = done, reader(remaining(), strict=True)
         try:
             for row in rows:
                 numbered.append((first_line + done, row))
                 done = start + rows.line_num
+        except EOFError:
+            break
         except csv.Error:
-            if not last and start + rows.line_num == len(lines):
-                break
             text = lines[done][: csv.field_size_limit() - 1]
             numbered.append((first_line + done, next(reader([text]))))
             if text.count('"') % 2 or text != lines[done]:

@@ -7,12 +7,15 @@ from functools import lru_cache
 
 from ingest.file_options import FileOptions, pairs
 from ingest.files import words
+from ingest.files.rows import MOST_COLUMNS
 from ingest.files.words import key_of
 from methods.problems import InputError, unknown
+from plant.feeds import Scale
 from plant.source import Source
 
 TIME_ROLES = {"timestamp", "time", "date", "start", "end"}
 _OF_A_CHANNEL = {"status", "unit", "basis"}
+SIGNAL = "signal"  # the "unit" of values that the channel's scale has yet to be applied to
 _LONGEST_NAME = 120
 _BREAK = re.compile(r"[\s_,;:/(\[{]+|[.-](?=[^\W\d])")
 _WORD = re.compile(r"[^\s_,;:()\[\]{}]+")
@@ -51,8 +54,9 @@ class Vocabulary:
 
     def score(self, row: tuple[str, ...]) -> int:
         """How much of a row is understood as a header; 0 unless it has a time and readings."""
-        named = [cell for cell in row if any(map(str.isalpha, cell))]
-        meanings = [self.meaning(cell, place) for place, cell in enumerate(row)] if named else []
+        if not any(map(str.isalpha, "".join(row))):
+            return 0
+        meanings = [self.meaning(cell, place) for place, cell in enumerate(row[:MOST_COLUMNS])]
         roles = {meaning.role for meaning in meanings}
         if not (roles & TIME_ROLES and ("reading" in roles or {"channel", "value"} <= roles)):
             return 0
@@ -139,6 +143,8 @@ class Vocabulary:
                 raise InputError(f"it says {word!r}, and the plant file's {channel} is not {said}")
         if not key_of(text := " ".join(rest)):
             return None
+        if settings.scale and (key_of(text) == SIGNAL or _is_current_loop(text, settings.scale)):
+            return SIGNAL
         if not (unit := words.unit_like(text, settings.unit)):
             raise InputError(
                 f"{text!r} is not a unit that converts to {settings.unit}, "
@@ -147,6 +153,10 @@ class Vocabulary:
         if key_of(text) in words.NORMAL_UNITS and settings.conditions == "actual":
             raise InputError(f"{text!r} is at normal conditions, and the plant file's is not")
         return unit
+
+
+def _is_current_loop(unit: str, scale: Scale) -> bool:
+    return key_of(unit) == "ma" and scale.signal in {(4, 20), (0, 20)}
 
 
 def _mapping_key(name: str) -> str:

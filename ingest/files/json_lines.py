@@ -47,8 +47,9 @@ def json_blocks(path: Path, encoding: str) -> Iterator[Rows]:
 
 
 def _members(text: str) -> list[dict[str, str]]:
-    content = _decode(text) if text else _Object()
-    members = content if type(content) is list else [content]
+    """The brackets and commas of a list with an object on each line are passed over."""
+    content = _Object() if text in {"", "[", "]"} else _decode(text.removesuffix(","))
+    members: list[Any] = content if type(content) is list else [content]
     if not all(isinstance(member, _Object) for member in members):
         raise ValueError("it has no keys")
     return [_flattened(member, "", {}, 0) for member in members]

@@ -17,7 +17,7 @@ _OTHER_MARK = {".": ",", ",": "."}
 _SPACES = " \xa0\u2009\u202f'’"
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _WITH_SUFFIX = re.compile(r"'?([+-]?[\d.,'’\s]*\d\.?(?:[eE][+-]?\d+)?)\s*(.*)", re.DOTALL)
-_MINUS = str.maketrans("−–", "--")
+_PLAIN_SIGNS = str.maketrans("−–－０１２３４５６７８９．，", "---0123456789.,")
 
 
 def _in_thousands(mark: str) -> str:
@@ -64,7 +64,7 @@ class DecimalMarks:
 
 def number_of(text: str, mark: str | None) -> tuple[float, str]:
     """The number that `text` begins with, or NaN, and the rest of the text."""
-    if not (found := _WITH_SUFFIX.fullmatch(text[:100].translate(_MINUS))) or len(text) > 100:
+    if not (found := _WITH_SUFFIX.fullmatch(text[:100].translate(_PLAIN_SIGNS))) or len(text) > 100:
         return math.nan, text
     digits, rest = found.groups()
     if not _EITHER_WAY.fullmatch(digits):

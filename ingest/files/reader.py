@@ -20,7 +20,7 @@ from ingest.files.tables import Progress, opened_table
 from ingest.files.timing import Timing
 from ingest.files.values import Codebook, Values
 from ingest.files.words import key_of
-from ingest.readings import Mask, Reject
+from ingest.readings import Mask, Reject, Times
 from methods.problems import InputError
 from plant.source import Source
 from plant.times import Instant
@@ -42,7 +42,7 @@ def opened_file(
 ) -> Iterator["ReadingsFile"]:
     """`name` is what messages call the file. `progress` follows the unpacking of a workbook."""
     name = name or path.name
-    vocabulary, codebook = Vocabulary(source, options), Codebook.of(options)
+    vocabulary, codebook = Vocabulary(source, options), Codebook.of(source, options)
     with contextlib.ExitStack() as stack:
         with _naming(name):
             table = stack.enter_context(opened_table(path, options, vocabulary.score, progress))
@@ -108,13 +108,13 @@ class ReadingsFile:
         faulty[list(values.faults)] = True
         foreign = np.zeros(len(kept), bool)
         for which in values.foreign:
-            foreign[which], faulty[which] = ~filled[which], False
+            foreign[which] = ~(filled | faulty)[which]
         summary.skip("another quantity", batch.lines[foreign].tolist())
         summary.skip("no values", batch.lines[~(filled | faulty | foreign)].tolist())
         summary.read += int(filled.sum())
         summary.read_in_part += int((filled & faulty).sum())
         summary.rejected += len(refused) + int((faulty & ~filled).sum())
-        refused |= {int(kept[i]): "; ".join(values.faults[i]) for i in values.faults if faulty[i]}
+        refused |= {int(kept[i]): "; ".join(faults) for i, faults in values.faults.items()}
         rejects = [self._reject(section, index, refused[index]) for index in sorted(refused)]
         summary.list_rejects(rejects)
 
@@ -125,7 +125,7 @@ class ReadingsFile:
             summary.last = max(int(times.max()), summary.last or 0)
         return Batch(self._source_id, lines, times, columns, rows.share_read, rejects)
 
-    def _usable(self, section: Section) -> tuple[Mask, np.ndarray, dict[int, str]]:
+    def _usable(self, section: Section) -> tuple[Mask, Times, dict[int, str]]:
         """The rows whose values are worth reading, all rows' times, and the rows refused."""
         rows, timed = section.rows, self._timing.of(section)
         usable = ~timed.unreadable & self._of_station(section, ~timed.unreadable)
@@ -200,8 +200,9 @@ class ReadingsFile:
         return own
 
     def _mark_of(self, column: str) -> str | None:
-        stated = _MARKS.get(self._options.decimal or "")
-        return stated or self._table.decimal_mark or self._marks.of(column)
+        asked = _MARKS.get(self._options.decimal or "")
+        usual = _MARKS.get(self._vocabulary.source.decimal or "")
+        return asked or self._table.decimal_mark or self._marks.of(column) or usual
 
     @cached_property
     def _marks(self) -> DecimalMarks:
@@ -244,8 +245,8 @@ class ReadingsFile:
                 raise InputError(f"--column {given!r:.80} names no column of the file")
         if not summary.read:
             if not summary.rejects:
-                found = ", ".join(f"{s.rows} {reason}" for reason, s in summary.skipped.items())
-                raise InputError(f"it holds no readings; its rows are: {found}")
+                found = ", ".join(f"{why} ({s.rows})" for why, s in summary.skipped.items())
+                raise InputError(f"it holds no readings; rows skipped: {found or 'none'}")
             first = summary.rejects[0]
             where = first.topic.removeprefix(f"{self.name}, ")
             raise InputError(f"no row can be used; {where}: {first.reason}")

@@ -77,7 +77,8 @@ class Rows:
 
     @cached_property
     def widths(self) -> Indices:
-        return np.diff(self.cells.offsets.to_numpy())
+        widths: Indices = np.diff(self.cells.offsets.to_numpy())
+        return widths
 
     def row(self, index: int) -> tuple[str, ...]:
         return tuple(cell.strip(PADDING) for cell in self.cells[int(index)].as_py())

@@ -54,12 +54,13 @@ def _table(
         described = f"{book.format}, sheet {sheet!r}"
         return Table(blocks, described, "row", serial_offset_days=book.serial_offset_days)
     encodings = encodings_of(path, options.encoding)
-    opening = "".join(line.strip(PADDING) for line in first_lines(path, encodings[0]))[:100]
+    lines = [line.strip(PADDING) for line in first_lines(path, encodings[0])]
+    opening = "".join(lines)[:100].replace(" ", "")
     if not opening:
         raise InputError("the file is empty")
     if opening.startswith(("<?xml", "<!", "<html", "<HTML", "<table")):
         raise InputError("the file is HTML or XML; open it in a spreadsheet and save it as XLSX")
-    if opening.replace(" ", "").startswith(('{"', '[{"')):
+    if opening.startswith(('{"', '[{"')) or any(line.startswith('{"') for line in lines[:10]):
         return Table(_kept(json_blocks(path, encodings[0]), scratch, progress), "JSON Lines")
     return delimited_table(path, encodings, options.separator, score)
 

@@ -136,6 +136,8 @@ class Timing:
         for text, where in dates.items():
             days = {order: days_by_order(text)[order] for order in possible}
             if len(set(days.values())) > 1:
+                if self._source.date_order and self._source.date_order in possible:
+                    return self._source.date_order
                 choices = " or ".join(
                     f"--date-order {order} for {datetime_of(day):%d %B %Y}"
                     for order, day in days.items()

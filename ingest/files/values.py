@@ -9,7 +9,7 @@ import numpy as np
 
 from ingest.file_options import FileOptions, pairs
 from ingest.files import words
-from ingest.files.batches import STATE
+from ingest.files.headers import SIGNAL
 from ingest.files.layout import Layout
 from ingest.files.numbers import UnsettledMarkError, number_of, plain_numbers
 from ingest.files.rows import Indices, Rows, grouped, quoted
@@ -17,32 +17,38 @@ from ingest.files.words import key_of
 from ingest.readings import Codes
 from methods.problems import InputError, unknown
 from methods.steps import Array
+from plant.feeds import STATE
+from plant.source import Source
 from plant.states import State, Status
 from plant.units import convert
 
 _UNKNOWN = -1
+_Units = list[tuple[Indices, str]]  # the units that are stated, each with the cells that it is for
 
 
 @dataclass(frozen=True)
 class Codebook:
     """The words and codes for statuses and plant states."""
 
-    statuses: dict[str, int]
+    statuses: dict[str, dict[str, int]]  # by channel
     states: dict[str, int]
 
     @classmethod
-    def of(cls, options: FileOptions) -> "Codebook":
-        statuses = {word: Status[name].value for word, name in words.STATUSES.items()}
-        states = {word: State[name].value for word, name in words.STATES.items()}
-        for code, name in pairs("--code", options.code):
-            if name in Status.__members__:
-                statuses[code.casefold()] = Status[name].value
-            elif name in State.__members__:
-                states[code.casefold()] = State[name].value
-            else:
-                known = [*Status.__members__, *State.__members__]
-                raise InputError(f"--code: {unknown('status or state', name, known)}")
-        return cls(statuses, states)
+    def of(cls, source: Source, options: FileOptions) -> "Codebook":
+        """What was asked for comes before the plant file's codes, and those before the words."""
+        asked = dict(pairs("--code", options.code))
+        known = [*Status.__members__, *State.__members__]
+        for name in set(asked.values()) - set(known):
+            raise InputError(f"--code: {unknown('status or state', name, known)}")
+
+        def codes(kind: type[Status | State], usual: dict[str, str], feed: str) -> dict[str, int]:
+            given = [*usual.items(), *source.feeds[feed].codes.items(), *asked.items()]
+            return {code.casefold(): kind[n].value for code, n in given if n in kind.__members__}
+
+        return cls(
+            {name: codes(Status, words.STATUSES, name) for name in source.measured_channels},
+            codes(State, words.STATES, STATE),
+        )
 
 
 def _looked_up(codes: dict[str, int], text: str) -> int | None:
@@ -61,25 +67,22 @@ class Values:
     mark_of: Callable[[str], str | None]
     row_word: str
     columns: dict[str, tuple[Array, Codes]] = field(default_factory=dict)
-    faults: dict[int, list[str]] = field(default_factory=lambda: defaultdict(list))  # by row
+    faults: dict[int, dict[str, None]] = field(default_factory=lambda: defaultdict(dict))  # by row
     notes: list[str] = field(default_factory=list)
     tags: dict[str, str | None] = field(default_factory=dict)  # of a long table, and their use
     foreign: list[Indices] = field(default_factory=list)  # its rows of other quantities
 
     def read(self) -> None:
         places, everywhere = self.layout.places, np.arange(len(self.rows))
-        of_row = self._statuses(None)
         if self.layout.is_long:
-            self._read_long(of_row)
+            self._read_long()
         for (role, channel), place in places.items():
             if role == "reading" and channel:
-                own = self._statuses(channel)
-                statuses = np.where((own != 0) & (of_row != _UNKNOWN), own, of_row)
-                self._read(channel, place, everywhere, self.layout.meanings[place].unit, statuses)
+                self._read(channel, place, everywhere, self.layout.meanings[place].unit)
         if (STATE, None) in places:
             self._read_states(places[STATE, None], everywhere)
 
-    def _read_long(self, statuses: Codes) -> None:
+    def _read_long(self) -> None:
         places, vocabulary = self.layout.places, self.layout.vocabulary
         place = places["value", None]
         for tag, which in self._texts(places["channel", None], np.arange(len(self.rows))):
@@ -90,7 +93,7 @@ class Values:
                 self._read_states(place, which)
             elif meaning.role == "reading" and meaning.channel and not meaning.doubt:
                 self.tags[tag] = meaning.channel
-                self._read(meaning.channel, place, which, meaning.unit, statuses[which])
+                self._read(meaning.channel, place, which, meaning.unit)
             elif meaning.channel:
                 raise InputError(
                     f"{self._at(which)}: {quoted(tag)} cannot be taken as {meaning.channel}: "
@@ -100,14 +103,12 @@ class Values:
             else:
                 self.foreign.append(which)
 
-    def _read(
-        self, channel: str, place: int, which: Indices, unit: str | None, statuses: Codes
-    ) -> None:
-        """`which` are the rows that hold the channel, and `statuses` are theirs."""
-        name = self.layout.names[place]
+    def _read(self, channel: str, place: int, which: Indices, unit: str | None) -> None:
+        """`which` are the rows that hold the channel."""
+        name, own = self.layout.names[place], self._source.channels[channel].unit
         cells, mark = self.rows.take(which).column(place), self.mark_of(name)
         values, others = plain_numbers(cells, mark)
-        units = self._units(channel, which, unit)
+        statuses, units = self._statuses(channel, which), self._units(channel, which, unit)
         for text, at in others:
             try:
                 value, rest = number_of(text, mark)
@@ -117,22 +118,24 @@ class Values:
                     "decimal mark or grouped thousands, and no number settles it; "
                     "give --decimal point or --decimal comma"
                 ) from None
-            own = self.layout.vocabulary.source.channels[channel].unit
-            if math.isnan(value) and rest[:1].isalpha() and (status := self._status(rest)):
+            if text[0].isalpha() and (status := _looked_up(self.codebook.statuses[channel], text)):
                 statuses[at] = np.where(statuses[at] == _UNKNOWN, _UNKNOWN, status)
             elif math.isnan(value) or (rest and not words.unit_like(rest, own)):
                 self._fault(which[at], f"{channel}: {quoted(text)} is not a number in {own}")
             else:
                 values[at] = value
                 units += [(at, stated) for stated in [words.unit_like(rest, own)] if stated]
-        values = self._converted(channel, values, units)
+        if self._source.plain_feeds[channel].scale:
+            self._check_units_are_stated(channel, name, which, values, units)
+        values = self._converted(channel, values, statuses, units)
         values[statuses == _UNKNOWN] = np.nan
         self._keep(channel, which, values, np.maximum(statuses, 0))
 
-    def _status(self, text: str) -> int | None:
-        return _looked_up(self.codebook.statuses, text)
+    @property
+    def _source(self) -> Source:
+        return self.layout.vocabulary.source
 
-    def _units(self, channel: str, which: Indices, unit: str | None) -> list[tuple[Indices, str]]:
+    def _units(self, channel: str, which: Indices, unit: str | None) -> _Units:
         """The units that the header and a unit column state, each with its places in `which`."""
         units = [(np.arange(len(which)), unit)] if unit else []
         owner, vocabulary = None if self.layout.is_long else channel, self.layout.vocabulary
@@ -152,26 +155,50 @@ class Values:
                     units += [(which.searchsorted(rows), stated)] if stated else []
         return units
 
-    def _converted(self, channel: str, values: Array, units: list[tuple[Indices, str]]) -> Array:
-        """Of two units for a cell, the one that is stated nearer to it counts."""
-        own, converted = self.layout.vocabulary.source.channels[channel].unit, values.copy()
-        for at, unit in units:
-            converted[at] = convert(values[at], unit, own)
-            if unit != own:
-                self.notes.append(f"{channel} is converted from {unit} to {own}.")
+    def _check_units_are_stated(
+        self, channel: str, header: str, which: Indices, values: Array, units: _Units
+    ) -> None:
+        """The device sends a signal, and its log may hold either that or what it stands for."""
+        unstated = ~np.isnan(values)
+        for at, _ in units:
+            unstated[at] = False
+        if unstated.any():
+            name = channel if self.layout.is_long else header
+            own = self._source.channels[channel].unit
+            raise InputError(
+                f"{self._at(which[unstated])}: {channel} has a scale in the plant file, and "
+                f"{values[unstated][0]:g} has no unit; give --column '{name}={channel} [{SIGNAL}]' "
+                f"to scale it, or --column '{name}={channel} [{own}]' to take it as it is"
+            )
+
+    def _converted(self, channel: str, values: Array, statuses: Codes, units: _Units) -> Array:
+        """Of two units for a cell, the nearer counts. A code for "no data" is in no unit."""
+        settings, converted = self._source.channels[channel], values.copy()
+        for cells, unit in units:
+            at = cells[~np.isnan(values[cells]) & ~np.isin(values[cells], settings.sentinels)]
+            if unit == SIGNAL and (scale := settings.scale):
+                signals = values[at].tolist()
+                converted[at] = list(map(scale.value_of, signals))
+                failed = at[~np.array(list(map(scale.is_sound, signals)), bool)]
+                statuses[failed[statuses[failed] == Status.ok]] = Status.fault
+            else:
+                converted[at] = convert(values[at], unit, settings.unit)
+            if unit != settings.unit:
+                self.notes.append(f"{channel} is converted from {unit} to {settings.unit}.")
         return converted
 
-    def _statuses(self, channel: str | None) -> Codes:
-        statuses = np.zeros(len(self.rows), np.int8)
-        place = self.layout.places.get(("status", channel))
-        for text, which in (
-            self._texts(place, np.arange(len(self.rows))) if place is not None else ()
-        ):
-            status = self._status(text)
-            if status is None and not words.is_absent(text):
-                self._unknown_code(which, f"{channel or ''} status".strip(), text, Status)
-                status = _UNKNOWN
-            statuses[which] = status or 0
+    def _statuses(self, channel: str, which: Indices) -> Codes:
+        """The channel's own status outranks the row's, unless it is ok."""
+        statuses = np.zeros(len(which), np.int8)
+        for owner in (None, channel):
+            place = self.layout.places.get(("status", owner))
+            for text, rows in self._texts(place, which) if place is not None else ():
+                status = _looked_up(self.codebook.statuses[channel], text)
+                if status is None and not words.is_absent(text):
+                    self._unknown_code(rows, f"{owner or ''} status".strip(), text, Status)
+                    status = _UNKNOWN
+                if status:
+                    statuses[which.searchsorted(rows)] = status
         return statuses
 
     def _read_states(self, place: int, rows: Indices) -> None:
@@ -202,7 +229,7 @@ class Values:
 
     def _fault(self, which: Indices, reason: str) -> None:
         for index in which.tolist():
-            self.faults[index].append(reason)
+            self.faults[index][reason] = None
 
     def _at(self, which: Indices) -> str:
         return f"{self.row_word} {self.rows.lines[which[0]]}"

@@ -3,6 +3,7 @@
 import re
 import tomllib
 import unicodedata
+from functools import lru_cache
 from importlib.resources import files
 
 from methods.gas.substances import SUBSTANCES
@@ -14,9 +15,10 @@ _LOOK_ALIKES = str.maketrans("авекмнорстухі", "abekmhopctyxi")
 _PUNCTUATION = re.compile(r"[^\w%]|_")
 
 
+@lru_cache(maxsize=4096)
 def key_of(text: str) -> str:
     """The same for NOx, nox, "NO x", NOₓ, and NОх typed with Cyrillic letters."""
-    plain = unicodedata.normalize("NFKC", text).casefold().translate(_LOOK_ALIKES)
+    plain = unicodedata.normalize("NFKC", text[:200]).casefold().translate(_LOOK_ALIKES)
     return _PUNCTUATION.sub("", plain)
 
 
@@ -53,7 +55,7 @@ def looks_like_unit(text: str) -> bool:
 
 def channel_names(source: Source) -> dict[str, str]:
     """The source's channels by all that they may be called; their own names come first."""
-    names = {}
+    names: dict[str, str] = {}
     for channel in source.channels:
         aliases = list(_WORDS["channels"].get(channel.casefold(), ()))
         if known := SUBSTANCES.get(channel.casefold()):

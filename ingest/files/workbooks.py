@@ -64,7 +64,7 @@ class Workbook:
 @contextlib.contextmanager
 def opened_workbook(path: Path, zipped: bool) -> Iterator[Workbook]:
     try:
-        with warnings.catch_warnings(), (_xlsx if zipped else _xls)(path) as workbook:
+        with (_xlsx if zipped else _xls)(path) as workbook:
             yield workbook
     except (InputError, MemoryError):
         raise

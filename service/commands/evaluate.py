@@ -32,13 +32,9 @@ def evaluate(
     as_json: AsJson = False,
 ) -> None:
     """Compute averages and exceedances from a file, as the service would, with no server."""
-    import msgspec
-
     from plant.loading import load_plant
     from plant.periods import Period, Series
     from plant.times import now
-    from rules.events import described
-    from service import presenting
     from service.file_summary import FileSummary
     from service.offline import evaluate_file
 
@@ -47,15 +43,27 @@ def evaluate(
     series = Series.of(length, rolling, operating_days)
     found = evaluate_file(loaded, source, file, series, moment, options)
     typer.echo("\n".join(FileSummary.of(file.name, found.summary).lines()), err=True)
-    if not as_json:
-        return _print(loaded.source(source), found)
+    if as_json:
+        _print_json(found, moment)
+    else:
+        _print(loaded.source(source), found)
+
+
+def _print_json(found: "Evaluated", moment: int) -> None:
+    from msgspec import Raw, json
+
+    from rules.events import described
+    from service import presenting
+
+    # Encoded one by one, a year of averages is never held as dictionaries.
+    averages = (presenting.average(figure, int(figure.closed)) for figure in found.averages)
     document = {
-        "averages": [presenting.average(figure, int(figure.closed)) for figure in found.averages],
+        "averages": [Raw(json.encode(average)) for average in averages],
         "exceedances": [described(episode) for episode in found.exceedances],
         "rejects": [presenting.reject(reject, moment) for reject in found.rejects],
     }
-    sys.stdout.buffer.write(msgspec.json.encode(document) + b"\n")
-    return None
+    sys.stdout.buffer.write(json.encode(document))
+    sys.stdout.buffer.write(b"\n")
 
 
 def _print(source: "Source", found: "Evaluated") -> None:
