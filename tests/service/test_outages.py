@@ -132,7 +132,9 @@ def test_password_and_tls_work_through_the_url(serve, database_url, tmp_path):
     subject = ["-subj", "/CN=127.0.0.1", "-addext", "subjectAltName=IP:127.0.0.1"]
     request = [program("openssl"), "req", "-x509", "-newkey", "rsa:2048", "-nodes", *subject]
     subprocess.run([*request, "-keyout", key, "-out", certificate], check=True, capture_output=True)
-    subprocess.run([program("mosquitto_passwd"), "-c", "-b", passwords, "cems", "p@ss/w0rd"], check=True)
+    subprocess.run(
+        [program("mosquitto_passwd"), "-c", "-b", passwords, "cems", "p@ss/w0rd"], check=True
+    )
     settings = f"password_file {passwords}\ncertfile {certificate}\nkeyfile {key}"
     with Mosquitto(tmp_path, settings) as broker:
         url = f"mqtts://cems:PASSWORD@127.0.0.1:{broker.port}?cafile={certificate}"
