@@ -18,7 +18,9 @@ _MARKS = {
 _HIGH_LETTERS = re.compile(rb"[\xc0-\xff\xa8\xb8]+")
 _CUBIC_METRE = re.compile(rb"m\xb3(?![a-z])")
 _LINE_END = re.compile(r"\r+\n?")
-_COMMENT = re.compile(r"""("(?:[^"\\]|\\.)*"|'[^']*')|#.*""")
+_STRING = r"""("(?:[^"\\\n]|\\.)*"?|'[^'\n]*')"""
+_COMMENT = re.compile(rf"{_STRING}|#.*")
+_ODD_SPACE = re.compile(rf"{_STRING}|[\xa0\u2009\u202f]")  # as in text copied from a page
 
 
 def likely_encodings(sample: bytes) -> list[str]:
@@ -64,7 +66,8 @@ def decode_text(content: bytes, origin: str) -> str:
         ) from None
     if encoding == "windows-1252" and not _CUBIC_METRE.search(content):
         _check_same(origin, text, content.decode("windows-1250", "replace"))
-    return _LINE_END.sub("\n", text).rstrip("\x1a\0")
+    text = _LINE_END.sub("\n", text).rstrip("\x1a\0")
+    return _ODD_SPACE.sub(lambda found: found[1] or " ", text)
 
 
 def _check_same(origin: str, western: str, central: str) -> None:

@@ -33,3 +33,9 @@ def test_a_name_that_two_code_pages_spell_differently_is_not_guessed(tmp_path):
         InputError, match=r"line 2 is not UTF-8.*£ódŸ.*Łódź.*save the file as UTF-8"
     ):
         load_plant(saved(tmp_path, "Łódź", "cp1250"))
+
+
+def test_a_no_break_space_counts_as_a_space_outside_strings(tmp_path):
+    path = saved(tmp_path, "Unit\xa01", "utf-8")
+    path.write_bytes(path.read_bytes().replace(b" = ", "\xa0=\xa0".encode()))
+    assert load_plant(path).name == "Unit\xa01"
