@@ -12,9 +12,11 @@ export class Problem extends Error {
   }
 }
 
-/** Without the parameters that have no value. */
+/** Without the parameters that have no value. A list repeats its name. */
 export function queryString(query) {
-  const given = Object.entries(query).filter(([, value]) => (value ?? "") !== "");
+  const given = Object.entries(query)
+    .flatMap(([name, values]) => [values].flat().map((value) => [name, value]))
+    .filter(([, value]) => (value ?? "") !== "");
   return given.length ? `?${new URLSearchParams(given)}`.replaceAll("%3A", ":") : "";
 }
 
@@ -22,7 +24,7 @@ export function apiAddress(path, query = {}) {
   return `api/v1/${path}${queryString(query)}`;
 }
 
-export async function fetchJson(address, options = {}) {
+export async function fetchResponse(address, options = {}) {
   let response;
   try {
     response = await fetch(address, { signal: AbortSignal.timeout(TIMEOUT_MS), ...options });
@@ -31,9 +33,17 @@ export async function fetchJson(address, options = {}) {
   }
   // The session has ended. Starting again leaves nothing of it on the screen.
   if (response.status === 401 && state.session) location.reload();
-  if (response.ok) return response.status === 204 ? null : response.json();
+  if (response.ok) return response;
   const problem = await response.json().catch(() => ({}));
   throw new Problem(problem.detail ?? `HTTP ${response.status}`, response.status);
+}
+
+function jsonOf(response) {
+  return response.status === 204 ? null : response.json();
+}
+
+export async function fetchJson(address) {
+  return jsonOf(await fetchResponse(address));
 }
 
 export function get(path, query) {
@@ -48,10 +58,17 @@ export async function getAll(path, query = {}) {
 }
 
 export async function send(method, path, body) {
+  return jsonOf(await sendBody(method, path, {}, body));
+}
+
+/** Gives the response itself. A file goes as it is, and may take as long as it needs. */
+export async function sendBody(method, path, query, body) {
+  const isFile = body instanceof Blob;
+  const options = isFile ? { body, signal: null } : { body: body && JSON.stringify(body) };
   const attempt = () => {
     const headers = { "X-CSRF-Token": state.session?.csrf ?? "" };
-    if (body) headers["Content-Type"] = "application/json";
-    return fetchJson(apiAddress(path), { method, headers, body: body && JSON.stringify(body) });
+    if (body) headers["Content-Type"] = isFile ? "application/octet-stream" : "application/json";
+    return fetchResponse(apiAddress(path, query), { method, headers, ...options });
   };
   try {
     return await attempt();

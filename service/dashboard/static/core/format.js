@@ -33,6 +33,21 @@ export function number(value, { max = null, min = null } = {}) {
   return written(value, Math.min(digits, MOST_DIGITS), digits < MOST_DIGITS);
 }
 
+/** A figure that someone may check by hand: six digits, or as many as tell it from its limit. */
+export function precise(value, limit = null) {
+  if (value === null || value === undefined) return NOTHING;
+  let digits = 6;
+  const hides = () => value !== limit && value.toPrecision(digits) === limit?.toPrecision(digits);
+  while (digits < MOST_DIGITS && hides()) digits += 1;
+  const size = Math.abs(value);
+  if (size === 0 || (size >= 1e-5 && size < 1e9)) {
+    return written(value, Math.max(digits, String(Math.floor(size)).length), false);
+  }
+  const [mantissa, exponent] = value.toExponential(digits - 1).split("e");
+  const raised = [...exponent.replace("+", "")].map((sign) => "⁰¹²³⁴⁵⁶⁷⁸⁹"[sign] ?? "⁻");
+  return `${written(Number(mantissa), digits, false)}·10${raised.join("")}`;
+}
+
 /** A stated value, such as a limit. */
 export function exact(value) {
   return written(value, 9, false);
@@ -84,4 +99,14 @@ export function seriesName(key) {
 
 export function seriesOf(limit) {
   return limit.period + (limit.operating_days ? " operating" : limit.rolling ? " rolling" : "");
+}
+
+/** Of a word that a method takes or gives. */
+export function choiceName(choice) {
+  return textOr(`choice.${choice}`, textOr(`formula.${choice}`, String(choice)));
+}
+
+/** A first word that is not plain, such as nvPM or a key's name, stays as it is spelt. */
+export function capitalised(text) {
+  return text.replace(/^\p{Ll}+(?=[ ,(-]|$)/u, (word) => word[0].toUpperCase() + word.slice(1));
 }

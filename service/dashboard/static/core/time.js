@@ -16,6 +16,7 @@ const STYLES = {
   second: { ...CLOCK, second: "2-digit" },
   day: { day: "numeric", month: "short" },
   month: { month: "short", year: "numeric" },
+  fullMonth: { month: "long", year: "numeric" },
   date: { day: "numeric", month: "short", year: "numeric" },
   dayAndMinute: { day: "numeric", month: "short", ...CLOCK },
   dateAndMinute: { day: "numeric", month: "short", year: "numeric", ...CLOCK },
@@ -48,6 +49,21 @@ export function when(time) {
     time,
     given.slice(0, 4) === today.slice(0, 4) ? "dayAndMinute" : "dateAndMinute",
   );
+}
+
+/** From one time to another, in the calendar's own words where it is whole days. */
+export function span(start, end) {
+  const [first, after] = [start, end].map(toField);
+  const both = (ending) => first.endsWith(ending) && after.endsWith(ending);
+  const last = Date.parse(end) - 1;
+  const joined = (style) =>
+    [...new Set([start, last].map((time) => formatTime(time, style)))].join(" – ");
+  if (both("-01-01T00:00:00"))
+    return [...new Set([first, toField(last)].map((text) => text.slice(0, 4)))].join(" – ");
+  if (both("-01T00:00:00")) return joined("fullMonth");
+  if (both("T00:00:00")) return joined("date");
+  const [long, short] = both(":00") ? ["dateAndMinute", "minute"] : ["dateAndSecond", "second"];
+  return `${formatTime(start, long)} – ${formatTime(end, dateOf(start) === dateOf(last) ? short : long)}`;
 }
 
 /** To two units at most. Days begin only at the third, since permits count in hours. */
@@ -86,4 +102,26 @@ export function fromField(text) {
   const asUtc = Date.parse(`${text}Z`);
   const offsetAt = (time) => Date.parse(`${toField(time)}Z`) - time;
   return asUtc - offsetAt(asUtc - offsetAt(asUtc)); // twice, in case the clocks change between
+}
+
+/** As RFC 3339 with the plant's own offset, for a method to which the local day matters. */
+export function withOffset(time) {
+  const minutes = Math.round((Date.parse(`${toField(time)}Z`) - time) / MINUTE);
+  const clock = new Date(Math.abs(minutes) * MINUTE).toISOString().slice(11, 16);
+  return `${toField(time)}${minutes < 0 ? "-" : "+"}${clock}`;
+}
+
+/** The plant's date, as a date field holds it. */
+export function dateOf(time) {
+  return toField(time).slice(0, 10);
+}
+
+export function laterDate(date, days) {
+  return rfc3339(Date.parse(date) + days * DAY).slice(0, 10);
+}
+
+/** Where the clocks skip midnight, the day begins when they do. */
+export function midnightOf(date) {
+  const time = fromField(`${date}T00:00`);
+  return rfc3339(dateOf(time) < date ? time + HOUR : time);
 }

@@ -5,6 +5,7 @@
 //   level  {start, end, value, label, isMinor}
 //   shade  {kind, start, end, share}
 // Dragging across it calls `onzoom(from, to)`. The arrow keys move its cursor.
+// A click, or Enter, calls `onpick(point)` with the point of its last line that the cursor is on.
 
 import { h, patch } from "../core/dom.js";
 import { exact, number, NOTHING, unitName } from "../core/format.js";
@@ -14,6 +15,7 @@ import { paintLevels, paintShades } from "./chart-layers.js";
 
 const KEY_STEPS = { ArrowLeft: -1, ArrowRight: 1 };
 const STEPS_ACROSS = 60;
+const LEAST_DRAG = 6;
 
 /** Both extremes of each point, the nearer first, and a null wherever values are missing. */
 function columnsOf({ points }) {
@@ -58,11 +60,14 @@ class TimeChart extends HTMLElement {
   #model = null;
   #plot = null;
   #madeFor = null;
+  #pressedAt = null;
   #area = h("div", {
     class: "plot",
     tabindex: 0,
     role: "img",
-    onkeydown: (event) => this.#step(event),
+    onkeydown: (event) => (event.key === "Enter" ? this.#pick() : this.#step(event)),
+    onpointerdown: ({ clientX }) => (this.#pressedAt = clientX),
+    onclick: (event) => this.#click(event),
   });
   #legend = h("div", { class: "legend" });
   #resizes = new ResizeObserver(() => requestAnimationFrame(() => this.#draw()));
@@ -139,7 +144,7 @@ class TimeChart extends HTMLElement {
       cursor: {
         y: false,
         points: { show: false },
-        drag: { setScale: false, dist: 6 },
+        drag: { setScale: false, dist: LEAST_DRAG },
         bind: { dblclick: () => null },
       },
       scales: {
@@ -208,16 +213,33 @@ class TimeChart extends HTMLElement {
     this.#plot.setCursor({ left: Math.min(Math.max(left, 0), width), top: 0 });
   }
 
+  #click({ clientX, target }) {
+    if (target !== this.#plot.over || Math.abs(clientX - this.#pressedAt) >= LEAST_DRAG) return;
+    this.#pick(clientX - target.getBoundingClientRect().left);
+  }
+
+  /** Where there is no point, it is the time itself: a gap has its reasons too. */
+  #pick(left = this.#plot.cursor.left) {
+    if (left < 0) return;
+    const time = this.#plot.posToVal(left, "x") * SECOND;
+    const gap = { start: time, end: time + SECOND };
+    this.onpick?.(this.#pointAt(this.#model.lines.at(-1).points, time) ?? gap);
+  }
+
+  #pointAt(points, time) {
+    const reach = (3 * (this.#model.end - this.#model.start)) / this.#area.clientWidth;
+    const distance = (point) => Math.max(point.start - time, time - point.end, 0);
+    return points
+      .filter((each) => distance(each) <= reach)
+      .sort((a, b) => distance(a) - distance(b))[0];
+  }
+
   #showLegend() {
-    const { lines, shades, start, end } = this.#model;
+    const { lines, shades } = this.#model;
     const left = this.#plot?.cursor.left ?? -1;
     const time = left < 0 ? null : this.#plot.posToVal(left, "x") * SECOND;
-    const reach = (3 * (end - start)) / this.#area.clientWidth;
     const valueOf = ({ points, unit }) => {
-      const distance = (point) => Math.max(point.start - time, time - point.end, 0);
-      const [point] = points
-        .filter((each) => distance(each) <= reach)
-        .sort((a, b) => distance(a) - distance(b));
+      const point = this.#pointAt(points, time);
       if (!point) return NOTHING;
       const values = new Set(
         [point.min, point.max].map((value) => number(value, this.#model.bounds)),
@@ -241,13 +263,14 @@ class TimeChart extends HTMLElement {
 
 customElements.define("time-chart", TimeChart);
 
-export function chart(model, label, onzoom) {
+export function chart(model, label, onzoom, onpick) {
   const { lang, dataset } = document.documentElement;
   return h("time-chart", {
     "data-look": `${lang} ${dataset.theme}`,
     "data-label": label,
     ".model": model,
     onzoom,
+    onpick,
   });
 }
 

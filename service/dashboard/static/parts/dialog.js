@@ -39,12 +39,16 @@ export function ask(title, content, buttonText, submit) {
   const dialog = show(title, { onsubmit }, [content, failure], button);
 }
 
+export function tell(title, content) {
+  show(title, {}, content);
+}
+
 /** For a write that needs no form. */
 export async function attempt(action) {
   try {
     await write(action);
   } catch (error) {
-    show(t("dialog.failed"), {}, h("p", { class: "notice", role: "alert" }, error.message));
+    tell(t("dialog.failed"), h("p", { class: "notice", role: "alert" }, error.message));
   }
 }
 

@@ -31,7 +31,7 @@ function stateOf(episode) {
 
 function finding(episode) {
   const subject = h("a", { href: episodes.trendLink(episode) }, episodes.subjectOf(episode));
-  return withNote(subject, episodes.findingOf(episode));
+  return withNote(subject, episodes.explainedFinding(episode));
 }
 
 function timing({ start, end, duration_s: seconds }) {

@@ -8,6 +8,7 @@ import { actsAs, now, sourceName } from "../core/state.js";
 import { t } from "../core/texts.js";
 import { duration, HOUR, lengthOf, MINUTE, rfc3339, when } from "../core/time.js";
 import { actionButton, ask, attempt } from "./dialog.js";
+import { explainLink, figureLink, seriesQuery } from "./explaining.js";
 import { field, select, textArea } from "./fields.js";
 
 const CATEGORIES = ["process", "control_equipment", "startup_shutdown", "other_known", "unknown"];
@@ -36,6 +37,16 @@ export function findingOf(episode) {
   const extreme = t(min !== null && peak < min ? "finding.lowest" : "finding.peak");
   const text = ["warning", "forecast"].includes(kind) ? `finding.${kind}` : "finding.limit";
   return t(text, { ...values, extreme });
+}
+
+/** The finding, leading to the figure that was its peak. A forecast rests on no closed figure. */
+export function explainedFinding(episode) {
+  const { source, kind, pollutant, measure, period, start, end, peak, min } = episode;
+  const text = findingOf(episode);
+  if (!text || !period || peak === null || kind === "forecast") return text;
+  const lowest = (min !== null && peak < min) || null;
+  const query = { pollutant, measure, ...seriesQuery(period), from: start, to: end, lowest };
+  return figureLink(explainLink(source, query), text);
 }
 
 /** The trend around it. While it is open, the trend follows the present. */

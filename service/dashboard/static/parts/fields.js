@@ -30,6 +30,15 @@ export function timeInput(settings, time) {
   });
 }
 
+export function dateInput(settings, date) {
+  const bounds = { min: "1970-01-01", max: "2999-12-31" };
+  return h("input", { type: "date", ...bounds, ".value": date, ...settings });
+}
+
+export function tick(label, { key, ...settings }) {
+  return h("label", { key, class: "tick" }, h("input", { type: "checkbox", ...settings }), label);
+}
+
 export function textArea(name, value, required = false) {
   return h("textarea", { name, rows: 3, maxlength: 2000, required }, value);
 }

@@ -6,6 +6,7 @@ import * as format from "../core/format.js";
 import { t, textOr } from "../core/texts.js";
 import { duration, periodName, SECOND } from "../core/time.js";
 import { bar } from "./bar.js";
+import { explainLink, figureLink, seriesQuery } from "./explaining.js";
 import { gaugesOf, isOutside } from "./gauges.js";
 import { kindBadge } from "./marks.js";
 import { spark } from "./spark.js";
@@ -37,6 +38,7 @@ export function limitTable(source, tile) {
 
 function row(source, gauge) {
   const { limit, forecast, pollutant } = gauge;
+  const { measures } = source.pollutants[pollutant];
   const cell = (name, content, note, isStrong) =>
     h(
       "td",
@@ -44,10 +46,21 @@ function row(source, gauge) {
       content,
       note && h("small", {}, note),
     );
-  const value = (name, shown, note) =>
-    cell(name, format.number(shown, limit), note, limit && isOutside(shown, limit));
+  const explained = (text, series, measure = gauge.measure) =>
+    figureLink(explainLink(source.id, { pollutant, measure, ...seriesQuery(series) }), text);
+  const value = (name, shown, note, series) => {
+    const text = format.number(shown, limit);
+    const isExplained =
+      series && shown !== null && shown !== undefined && gauge.measure in measures;
+    return cell(
+      name,
+      isExplained ? explained(text, series) : text,
+      note,
+      limit && isOutside(shown, limit),
+    );
+  };
   const showsRate = gauge.rate !== null && gauge.measure !== "rate";
-  const rate = showsRate && format.quantity(gauge.rate, "g/s");
+  const rate = showsRate && explained(format.quantity(gauge.rate, "g/s"), source.slot, "rate");
   return h(
     "tr",
     { key: gauge.key, class: gauge.severity },
@@ -63,8 +76,13 @@ function row(source, gauge) {
       h("small", { title: limit?.id }, caption(source, gauge)),
       caveats(gauge),
     ),
-    gauge.isAmount ? cell("now", format.NOTHING) : value("now", gauge.latest, rate),
-    value("average", gauge.value, gauge.isAmount && share(gauge)),
+    gauge.isAmount ? cell("now", format.NOTHING) : value("now", gauge.latest, rate, source.slot),
+    value(
+      "average",
+      gauge.value,
+      gauge.isAmount && share(gauge),
+      limit ? format.seriesOf(limit) : source.period,
+    ),
     h(
       "td",
       { class: "of-bar" },

@@ -27,3 +27,7 @@ export function badge(severity, text) {
 export function kindBadge(kind, isActive = true) {
   return badge(isActive && severityOf(kind), t(`kind.${kind}`));
 }
+
+export function validityBadge(validity) {
+  return badge(["invalid", "no_data"].includes(validity) && "unknown", t(`validity.${validity}`));
+}

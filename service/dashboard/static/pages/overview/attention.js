@@ -81,10 +81,14 @@ function endedItem(episode) {
 
 function description(episode) {
   return h(
-    "a",
-    { class: "description", href: episodes.trendLink(episode) },
-    h("strong", {}, sourceName(episode.source)),
-    h("span", {}, episodes.subjectOf(episode)),
-    h("span", {}, episodes.findingOf(episode)),
+    "div",
+    { class: "description" },
+    h(
+      "a",
+      { href: episodes.trendLink(episode) },
+      h("strong", {}, sourceName(episode.source)),
+      h("span", {}, episodes.subjectOf(episode)),
+    ),
+    h("span", {}, episodes.explainedFinding(episode)),
   );
 }

@@ -5,14 +5,15 @@ import { substanceName } from "../../core/format.js";
 import { t, textOr } from "../../core/texts.js";
 import { rangeFilters, sourceFilter } from "../../parts/fields.js";
 import { listPage, pagedTable, sourceColumn, timeColumn } from "../../parts/table.js";
+import { replayButton } from "./replay.js";
 
-function list(name, columns) {
+function list(name, columns, action) {
   return {
     load: (view) => listPage(name, view),
     render(view, page) {
       const isFiltered = view.query.source || view.query.from || view.query.to;
       return [
-        h("div", { class: "filters" }, sourceFilter(view), rangeFilters(view)),
+        h("div", { class: "filters" }, sourceFilter(view), rangeFilters(view), action?.(view)),
         pagedTable(view, columns(), page, t(isFiltered ? "list.no_match" : `quality.no_${name}`)),
       ];
     },
@@ -23,12 +24,16 @@ function unfolding(summary, text) {
   return h("details", {}, h("summary", {}, summary), h("pre", {}, text));
 }
 
-export const rejects = list("rejects", () => [
-  timeColumn(t("quality.received"), "received"),
-  sourceColumn(),
-  [t("quality.topic"), ({ topic }) => h("code", {}, topic)],
-  [t("column.reason"), ({ reason, payload }) => unfolding(reason, payload), "wide"],
-]);
+export const rejects = list(
+  "rejects",
+  () => [
+    timeColumn(t("quality.received"), "received"),
+    sourceColumn(),
+    [t("quality.topic"), ({ topic }) => h("code", {}, topic)],
+    [t("column.reason"), ({ reason, payload }) => unfolding(reason, payload), "wide"],
+  ],
+  replayButton,
+);
 
 export const conflicts = list("conflicts", () => [
   timeColumn(t("column.time"), "time"),

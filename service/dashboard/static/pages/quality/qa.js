@@ -1,12 +1,14 @@
 // The analysers' tests, and the control charts of their zero and span checks.
 
-import { apiAddress, getAll } from "../../core/api.js";
+import { link } from "../../core/address.js";
+import { getAll } from "../../core/api.js";
 import { h } from "../../core/dom.js";
 import { substanceName, unitName } from "../../core/format.js";
-import { now } from "../../core/state.js";
+import { actsAs, now } from "../../core/state.js";
 import { t, textOr } from "../../core/texts.js";
 import { formatTime, lengthOf, rfc3339, when } from "../../core/time.js";
 import { badge } from "../../parts/marks.js";
+import { protocolLink, withdrawButton } from "../../parts/methods.js";
 import { table, timeColumn, withNote } from "../../parts/table.js";
 import { controlChart } from "./control-chart.js";
 import { chosenSource, sourceChoice } from "./one-source.js";
@@ -65,24 +67,31 @@ function chartsOf(tests) {
 }
 
 export function render(view, data) {
-  const protocol = ({ source, id }) => {
-    const query = { format: "html", lang: document.documentElement.lang };
+  const actions = (test) => {
+    const path = `sources/${test.source}/qa/${test.id}`;
     return h(
-      "a",
-      { class: "button small", href: apiAddress(`sources/${source}/qa/${id}`, query) },
-      t("qa.protocol"),
+      "div",
+      { class: "actions" },
+      protocolLink(path),
+      withdrawButton(path, test, t("qa_test.withdraw_hint")),
     );
   };
+  const entry = { class: "button push", href: link(`/sources/${chosenSource(view)}/qa`) };
   const columns = [
     timeColumn(t("column.time"), "time"),
     [t("column.channel"), ({ source, channel }) => substanceName(source, channel)],
     [t("qa.test"), ({ method }) => textOr(`qa.method_${method}`, method)],
     [t("qa.verdict"), verdict],
     [t("quality.actor"), ({ actor, recorded }) => withNote(actor, when(recorded)), "wide"],
-    [null, protocol, "buttons"],
+    [null, actions, "buttons"],
   ];
   return [
-    h("div", { class: "filters" }, sourceChoice(view)),
+    h(
+      "div",
+      { class: "filters" },
+      sourceChoice(view),
+      actsAs("operator") && h("a", entry, t("qa_test.enter")),
+    ),
     data?.charts.length > 0 &&
       h("div", { key: "charts", class: "control-charts" }, data.charts.map(figure)),
     h("section", { class: "panel" }, table(columns, data?.tests, t("qa.none"))),

@@ -1,10 +1,10 @@
 // One source: its gauges, a pollutant's trends, its exceedances and its channels.
 
-import { change } from "../../core/address.js";
+import { change, link } from "../../core/address.js";
 import { get } from "../../core/api.js";
 import { h } from "../../core/dom.js";
 import * as format from "../../core/format.js";
-import { now, state } from "../../core/state.js";
+import { actsAs, now, state } from "../../core/state.js";
 import { t, textOr } from "../../core/texts.js";
 import { duration, periodName, rfc3339, SECOND } from "../../core/time.js";
 import { markRangeButton } from "../../parts/decisions.js";
@@ -74,6 +74,7 @@ export function render(view, data) {
       h("div", {}, h("h1", {}, described.name), h("p", { class: "faint" }, basis(described))),
       tile ? presence(tile) : badge(null, t("source.retired")),
     ),
+    relatedPages(view, described, tile),
     tile && h("section", { key: "gauges", class: "panel source" }, limitTable(described, tile)),
     trendsPanel(view, described, data),
     h(
@@ -89,6 +90,22 @@ export function render(view, data) {
     ),
     tile && channelsPanel(described, tile),
   );
+}
+
+function relatedPages(view, { id, kind }, tile) {
+  const { from, to } = view.query;
+  const mayWrite = tile && actsAs("operator");
+  const pages = [
+    ["history.title", link("/history", { source: id })],
+    textOr(`points.of.${kind}`, null) && [
+      "points.title",
+      link(`/sources/${id}/points`, { from, to }),
+    ],
+    mayWrite && ["qa_test.title", link(`/sources/${id}/qa`)],
+    mayWrite && ["upload.title", link("/upload", { source: id })],
+  ];
+  const button = ([text, href]) => h("a", { class: "button small", href }, t(text));
+  return h("div", { key: "related", class: "actions" }, pages.filter(Boolean).map(button));
 }
 
 function basis({ id, kind, period, reference_o2: o2 }) {

@@ -4,8 +4,9 @@ import { h } from "../../core/dom.js";
 import * as format from "../../core/format.js";
 import { state } from "../../core/state.js";
 import { t } from "../../core/texts.js";
-import { HOUR, lengthOf, periodName } from "../../core/time.js";
+import { HOUR, lengthOf, periodName, rfc3339 } from "../../core/time.js";
 import { chart, oncePerLanguage } from "../../parts/chart.js";
+import { explainLink, seriesQuery } from "../../parts/explaining.js";
 
 /** The trend route's parameters for each chart. A limit longer than the range would be one point. */
 export function subjectsOf(source, pollutant, chosen, rangeMs) {
@@ -38,10 +39,17 @@ export function trendFigure(trend, onzoom) {
       {},
       h("h3", {}, title),
       h("span", { class: "unit" }, format.unitName(trend.unit)),
-      isEmpty && h("small", { class: "push" }, t("source.no_values")),
+      h("small", { class: "push" }, t(isEmpty ? "source.no_values" : "explain.chart_hint")),
     ),
-    chart(modelOf(trend), title, onzoom),
+    chart(modelOf(trend), title, onzoom, (point) => explain(trend, point)),
   );
+}
+
+/** A point of a long range stands for many figures. The one that matters most is explained. */
+function explain({ source, pollutant, measure, series, limits }, { start, end, min }) {
+  const lowest = limits.some((limit) => limit.min !== null && min < limit.min) || null;
+  const range = { from: rfc3339(start), to: rfc3339(end), lowest };
+  location.hash = explainLink(source, { pollutant, measure, ...seriesQuery(series), ...range });
 }
 
 const timed = (item) => ({ ...item, start: Date.parse(item.start), end: Date.parse(item.end) });

@@ -1,0 +1,129 @@
+// The emissions report on the screen: its totals, and each pollutant's rows.
+
+import { changed } from "../../core/address.js";
+import { h } from "../../core/dom.js";
+import * as format from "../../core/format.js";
+import { sourceName } from "../../core/state.js";
+import { t } from "../../core/texts.js";
+import { dateOf, span } from "../../core/time.js";
+import { explainLink, figureLink } from "../../parts/explaining.js";
+import { fold, longTable } from "../../parts/fold.js";
+import { panel } from "../../parts/frame.js";
+import { badge, validityBadge } from "../../parts/marks.js";
+import { sourceColumn, table, withNote } from "../../parts/table.js";
+
+const PERIODS = { day: "1d", month: "1mo", year: "1y" };
+const NOT_MEASURES = ["availability", "operating_h", "unaccounted_h"];
+const MOST_OPEN = 2;
+
+export function figurePanels(report, choice) {
+  const { totals, rows } = report;
+  if (!rows.length)
+    return h(
+      "section",
+      { key: "none", class: "panel" },
+      h("p", { class: "empty" }, t("history.none")),
+    );
+  const narrowed = (row) => ({ source: row.source, pollutant: row.pollutant });
+  // A total, and a row that the dates cut, is no stored figure. It opens into those that are.
+  const opening = (row, measure, text) => {
+    if (row.start && row.remark !== "partial") {
+      const query = {
+        pollutant: row.pollutant,
+        measure,
+        period: PERIODS[choice.group],
+        start: row.start,
+        as_of: choice.as_of,
+      };
+      return figureLink(explainLink(row.source, query), text);
+    }
+    const days = row.start && { first: dateOf(row.start), last: dateOf(Date.parse(row.end) - 1) };
+    return figureLink(
+      changed({ ...narrowed(row), ...days, group: "day" }),
+      text,
+      t("history.open_days"),
+    );
+  };
+  const pollutant = (row) =>
+    withNote(format.substanceName(row.source, row.pollutant), row.origin && t("flag.calculated"));
+  const totalColumns = [
+    sourceColumn(),
+    [t("column.pollutant"), pollutant],
+    ...amountColumns(report, totals, opening),
+    [t("episodes.exceedances"), ({ exceedances }) => exceedances, "number"],
+  ];
+  const groups = [...Map.groupBy(rows, (row) => `history ${row.source} ${row.pollutant}`)];
+  const listing = ([key, own]) => {
+    const [{ source, pollutant: name }] = own;
+    const summary = [
+      h("h3", {}, format.substanceName(source, name)),
+      h("span", { class: "faint" }, sourceName(source)),
+    ];
+    const columns = () => [
+      [t("column.period"), period, "time lead"],
+      ...amountColumns(report, own, opening),
+      [t("column.validity"), ({ validity }) => validity && validityBadge(validity), "state"],
+      [t("gauge.limit"), judgement],
+    ];
+    return fold(
+      `${key} of ${groups.length}`,
+      summary,
+      () => longTable(key, columns(), own),
+      groups.length <= MOST_OPEN,
+    );
+  };
+  return [
+    panel(
+      "totals",
+      t("history.totals"),
+      h("div", { class: "scrolling" }, table(totalColumns, totals)),
+      h("small", {}, span(report.from, report.to)),
+    ),
+    panel(
+      "rows",
+      t(`history.rows_by_${choice.group}`),
+      groups.map(listing),
+      h("small", {}, t("history.rows_hint")),
+    ),
+  ];
+}
+
+function amountColumns({ units }, rows, opening) {
+  const measure = ([key, unit]) => {
+    const name = key.replace(`_${unit}`, ""); // one name in two units has two columns
+    const cell = (row) => {
+      // A limit in another unit, or on another measure, says nothing of this value's digits.
+      const bounds = row.unit === unit ? { max: row.bound } : {};
+      const isKept = row[key] !== null || (row.validity === "invalid" && key === shown[0][0]);
+      return isKept && opening(row, name, format.number(row[key], bounds));
+    };
+    const heading = [format.capitalised(format.measureName(name)), format.unitName(unit)];
+    return [heading.filter(Boolean).join(", "), cell, "number"];
+  };
+  const shown = Object.entries(units).filter(
+    ([key]) => !NOT_MEASURES.includes(key) && rows.some((row) => (row[key] ?? null) !== null),
+  );
+  return [
+    ...shown.map(measure),
+    [
+      t("quality.availability"),
+      ({ availability: share }) => format.percent(share === null ? null : share / 100),
+      "number",
+    ],
+    [t("history.operating"), ({ operating_h: hours }) => format.number(hours), "number"],
+  ];
+}
+
+function period({ start, end, remark }) {
+  return withNote(span(start, end), remark && t(`remark.${remark}`));
+}
+
+function judgement({ bound, unit, outcome, exceedances }) {
+  const limit =
+    bound !== null && bound !== undefined && `${format.exact(bound)} ${format.unitName(unit)}`;
+  const parts = [
+    outcome === "exceeded" ? badge("critical", t("history.exceeded", { limit })) : limit,
+    exceedances > 0 && badge("critical", t("history.begun", { n: exceedances })),
+  ].filter(Boolean);
+  return parts.length > 0 && h("div", { class: "actions judgement" }, parts);
+}

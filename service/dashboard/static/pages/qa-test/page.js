@@ -1,0 +1,84 @@
+// Entering a test of one of a source's analysers.
+
+import { link } from "../../core/address.js";
+import { get, send } from "../../core/api.js";
+import { h } from "../../core/dom.js";
+import { substanceName } from "../../core/format.js";
+import { actsAs, now, state } from "../../core/state.js";
+import { t } from "../../core/texts.js";
+import { fromField, rfc3339 } from "../../core/time.js";
+import { actionButton, ask } from "../../parts/dialog.js";
+import { field, segments, select, timeInput } from "../../parts/fields.js";
+import { Form } from "../../parts/form/form.js";
+import { Submission } from "../../parts/form/submission.js";
+import { pageTitle } from "../../parts/frame.js";
+import { fillButtons } from "../../parts/methods.js";
+import { outcome } from "../../parts/outcome.js";
+
+const METHODS = ["qal2", "ast", "qal3", "drift", "linearity", "rata"];
+const worksheets = new Map();
+
+export const route = /^\/sources\/([^/]+)\/qa$/;
+export const follows = () => false;
+export const lastsMs = () => Infinity;
+
+const methodOf = ({ query }) => (METHODS.includes(query.method) ? query.method : METHODS[0]);
+const testsOf = (source) => link("/quality/qa", { source });
+
+export async function load(view) {
+  const key = `${view.parts[0]} ${methodOf(view)}`;
+  if (!worksheets.has(key)) {
+    const method = await get(`calculations/${methodOf(view)}`);
+    const form = new Form(method.schema);
+    const submission = new Submission(
+      () => form.value,
+      (lines) => form.blame(lines),
+    );
+    worksheets.set(key, { method, form, submission });
+  }
+  return worksheets.get(key);
+}
+
+export function render(view, worksheet) {
+  const source = state.sources.get(view.parts[0]);
+  if (!source) return h("p", { class: "empty" }, t("problem.no_page"));
+  if (!actsAs("operator")) return h("p", { class: "empty" }, t("problem.needs_operator"));
+  const choice = (method) => [t(`qa.method_${method}`), { method }, method === methodOf(view)];
+  return h(
+    "div",
+    { class: "stack reading" },
+    pageTitle(`${t("qa_test.title")} · ${source.name}`, t("qa_test.about"), {
+      back: [testsOf(source.id), t("quality.qa")],
+    }),
+    h("div", { class: "toolbar" }, segments(t("qa.test"), METHODS.map(choice))),
+    worksheet && entry(source, worksheet),
+  );
+}
+
+/** The verdict is seen first, since a test on record revises figures. */
+function entry(source, { method, form, submission }) {
+  const judge = (inputs) => send("POST", `calculations/${method.name}`, inputs);
+  const { answer } = submission;
+  return [
+    submission.form(form.render(), t("qa_test.judge"), judge, fillButtons(form, method.example)),
+    answer && outcome(answer, recordButton(source, method, form)),
+  ];
+}
+
+function recordButton({ id, channels }, method, form) {
+  const measured = Object.keys(channels).filter((name) => channels[name].constant === null);
+  const choices = [["", ""], ...measured.map((name) => [name, substanceName(id, name)])];
+  const fields = () => [
+    h("p", { class: "faint" }, t("qa_test.record_hint")),
+    field(t("column.channel"), select({ name: "channel", required: true }, choices)),
+    field(t("qa_test.ended"), timeInput({ name: "time", required: true }, now())),
+  ];
+  const record = async ({ channel, time }) => {
+    const test = { channel, method: method.name, time: rfc3339(fromField(time)) };
+    await send("POST", `sources/${id}/qa`, { ...test, inputs: form.value });
+    form.fill();
+    location.hash = testsOf(id);
+  };
+  const onclick = () => ask(t("qa_test.record_title"), fields(), t("qa_test.record"), record);
+  return actionButton(`${t("qa_test.record")}…`, onclick, true);
+}

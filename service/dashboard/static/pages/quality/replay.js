@@ -1,0 +1,25 @@
+// Reading rejected messages again, once the plant file has been mended.
+
+import { send } from "../../core/api.js";
+import { h } from "../../core/dom.js";
+import { exact } from "../../core/format.js";
+import { actsAs } from "../../core/state.js";
+import { t } from "../../core/texts.js";
+import { ask, tell } from "../../parts/dialog.js";
+import { field, textArea } from "../../parts/fields.js";
+import { facts } from "../../parts/frame.js";
+
+const COUNTS = ["examined", "mended", "remaining", "readings", "conflicts"];
+
+export function replayButton({ query: { source, from, to } }) {
+  const form = () => [
+    h("p", { class: "faint" }, t("replay.hint")),
+    field(t("column.reason"), textArea("reason", null, true)),
+  ];
+  const replay = async ({ reason }) => {
+    const done = await send("POST", "rejects/replay", { source, from, to, reason });
+    tell(t("replay.done"), facts(COUNTS.map((name) => [t(`replay.${name}`), exact(done[name])])));
+  };
+  const onclick = () => ask(t("replay.title"), form(), t("replay.submit"), replay);
+  return actsAs("operator") && h("button", { class: "push", onclick }, t("replay.open"));
+}

@@ -1,0 +1,33 @@
+// A page's title, and its panels.
+
+import { h } from "../core/dom.js";
+
+/** `back` is the address and the name of the page above this one. */
+export function pageTitle(title, about, { back, aside } = {}) {
+  return h(
+    "header",
+    { class: "title" },
+    h(
+      "div",
+      {},
+      back && h("a", { class: "back", href: back[0] }, `← ${back[1]}`),
+      h("h1", {}, title),
+      h("p", { class: "faint" }, about),
+    ),
+    aside,
+  );
+}
+
+export function panel(key, title, content, aside) {
+  return h("section", { key, class: "panel" }, h("header", {}, h("h2", {}, title), aside), content);
+}
+
+/** Each fact is a name and its value, or false to leave it out. */
+export function facts(pairs) {
+  const fact = ([name, value]) => h("div", {}, h("dt", {}, name), h("dd", {}, value));
+  return h("dl", { class: "facts" }, pairs.filter(Boolean).map(fact));
+}
+
+export function notices(texts) {
+  return texts.filter(Boolean).map((text) => h("p", { class: "notice" }, text));
+}

@@ -1,0 +1,49 @@
+// The standards' methods, and the records that were made with them.
+
+import { apiAddress, getAll, send } from "../core/api.js";
+import { h } from "../core/dom.js";
+import { actsAs } from "../core/state.js";
+import { t } from "../core/texts.js";
+import { when } from "../core/time.js";
+import { actionButton, ask } from "./dialog.js";
+import { field, textArea } from "./fields.js";
+import { badge } from "./marks.js";
+import { withNote } from "./table.js";
+
+let known = null;
+
+/** By name. They change only with a release, so they are fetched once. */
+export async function loadMethods() {
+  known ??= new Map((await getAll("calculations")).map((method) => [method.name, method]));
+  return known;
+}
+
+export function fillButtons(form, example) {
+  const fill = (text, value) =>
+    h("button", { type: "button", onclick: () => form.fill(value) }, t(text));
+  return [
+    fill("form.example", example),
+    fill("form.clear"),
+    h("small", { class: "legend-required" }, t("form.legend")),
+  ];
+}
+
+export function protocolLink(path) {
+  const href = apiAddress(path, { format: "html", lang: document.documentElement.lang });
+  return h("a", { class: "button small", href, target: "_blank" }, t("qa.protocol"));
+}
+
+/** `path` is the record's own, and `about` says what withdrawing it does. */
+export function withdrawButton(path, { withdrawal }, about) {
+  const form = () => [
+    h("p", { class: "faint" }, about),
+    field(t("column.reason"), textArea("reason", null, true)),
+  ];
+  const withdraw = (given) => send("POST", `${path}/withdrawal`, given);
+  const onclick = () => ask(t("record.withdraw_title"), form(), t("record.withdraw"), withdraw);
+  return actsAs("operator") && !withdrawal && actionButton(t("record.withdraw"), onclick);
+}
+
+export function withdrawn({ reason, actor, recorded }) {
+  return withNote(badge(null, t("record.withdrawn")), `${reason} (${actor}, ${when(recorded)})`);
+}
