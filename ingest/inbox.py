@@ -7,18 +7,23 @@ speaks of, and it decides only when figures are computed, never what they are.
 import math
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
+from operator import attrgetter
 
 import msgspec
 
 from ingest.readings import Sample
 from plant.periods import Period
 from plant.source import Source
-from plant.states import State
+from plant.states import State, Status
 from plant.times import BEGINNING, FOREVER, HOUR, SECOND, Instant
 
 FIRST_EVALUATION = "period closed"
 LATE_DATA = "late data"
 _MOST_SPANS = 100  # an inbox is written with every batch, so it has to stay small
+_LONGEST_CALIBRATION = HOUR
+# One evaluation of many periods costs little more than one of a single period. So a backlog waits
+# until it pauses, though not for ever.
+_BACKLOG_PAUSE, _BACKLOG_PATIENCE = SECOND // 4, 10 * SECOND
 _RECHECK = SECOND // 4
 
 Spans = list[tuple[Instant, Instant]]  # each [start, end), apart and in order
@@ -34,10 +39,11 @@ class Change(msgspec.Struct, frozen=True, order=True):
     restates: bool = False  # the settings changed, so any series or limit may have come or gone
 
 
-class Heard(msgspec.Struct, array_like=True):
+class Heard(msgspec.Struct, array_like=True, gc=False):
     newest: Instant  # by the device's clock
     arrived: Instant
     arrived_ok: Instant
+    excused: Instant = BEGINNING  # until then, a calibration explains the lack of good readings
 
 
 class Closing(msgspec.Struct, array_like=True):
@@ -56,6 +62,8 @@ class Inbox(msgspec.Struct):
     last: Instant = BEGINNING
     last_state: tuple[Instant, int] | None = None
     closed_until: Instant = BEGINNING
+    taken_at: Instant = BEGINNING
+    pressing: bool = False  # it is near or over a limit, so it goes first when many are due
     heard: dict[str, Heard] = {}
     backlog: dict[str, tuple[Instant, Instant]] = {}  # per channel: how far it has got, and when
     complete: bool = False  # nothing more is on its way, as at the end of an import
@@ -107,25 +115,33 @@ class Inbox(msgspec.Struct):
         self.first, self.last = min(self.first, earliest), max(self.last, latest)
 
     def _note_channels(self, samples: Sequence[Sample], now: Instant, live: bool) -> None:
-        newest: dict[str, Instant] = {}
-        late: dict[str, Instant] = {}
-        ok: set[str] = set()
-        for sample in sorted(samples, key=lambda sample: sample.time):
-            stamps = dict.fromkeys(sample.values, sample.time)
-            newest |= stamps
-            if sample.time < self.closed_until:
-                late |= stamps
-            ok |= stamps.keys() - sample.statuses.keys()
+        # Of the samples that are alike but for their times and values, only the newest matters.
+        newest = {}
+        for sample in sorted(samples, key=attrgetter("time")):
+            shape = sample.time < self.closed_until, *sample.values, *sample.statuses.items()
+            newest[shape] = sample
             if sample.state is not None and (
                 not self.last_state or sample.time > self.last_state[0]
             ):
                 self.last_state = sample.time, sample.state
-        for channel, time in newest.items():
-            heard = self.heard.setdefault(channel, Heard(time, now, self.created))
-            heard.newest, heard.arrived = max(heard.newest, time), now
-            if live and channel in ok:
-                heard.arrived_ok = now
-        self.backlog |= {channel: (time, now) for channel, time in late.items()}
+        for sample in sorted(newest.values(), key=attrgetter("time")):
+            self._hear(sample, now, live)
+
+    def _hear(self, sample: Sample, now: Instant, live: bool) -> None:
+        for channel in sample.values:
+            if (heard := self.heard.get(channel)) is None:
+                heard = self.heard[channel] = Heard(sample.time, now, self.created)
+            if sample.time > heard.newest:
+                heard.newest = sample.time
+            heard.arrived = now
+            if not live:
+                continue
+            if channel not in sample.statuses:
+                heard.arrived_ok, heard.excused = now, BEGINNING
+            elif sample.statuses[channel] == Status.calibration and channel not in self.silent:
+                heard.excused = min(now, heard.arrived_ok + _LONGEST_CALIBRATION)
+        if sample.time < self.closed_until:
+            self.backlog |= dict.fromkeys(sample.values, (sample.time, now))
 
     def take_unsealed(self) -> None:
         self.sealing, self.unsealed = _joined(self.sealing + self.unsealed), []
@@ -185,6 +201,8 @@ class Inbox(msgspec.Struct):
             if change.end > cut:
                 waiting.append(msgspec.structs.replace(change, start=max(change.start, cut)))
         self.changes, self.complete = waiting, False
+        if self.taken:
+            self.taken_at = now
 
     def _confirmed(self, found: Closing, stored_through: Instant) -> tuple[Instant, Instant]:
         """Up to when time may close, and up to when late data may be evaluated."""
@@ -203,32 +221,32 @@ class Inbox(msgspec.Struct):
 
     def silent_channels(self, source: Source, now: Instant, expected: bool) -> list[str]:
         """`expected` is false for a source that has left the plant file."""
-        if self.stopped or not expected:
-            return []
-        return [name for name in source.measured_channels if now >= self._alarm_at(source, name)]
+        return [name for name, at in self._alarm_times(source, expected).items() if now >= at]
 
     def due(self, source: Source, now: Instant, expected: bool) -> Instant:
         """When an evaluator next has something to do here, unless more readings arrive."""
-        if (
-            self.taken
-            or self.complete
-            or self.silent_channels(source, now, expected) != self.silent
-        ):
+        alarms = self._alarm_times(source, expected)
+        if self.taken or self.complete or [c for c in alarms if now >= alarms[c]] != self.silent:
             return now
         if self.closing:
             return self.closing.since + _RECHECK
-        ready_until = self._ready_until(source)
-        if any(
-            c.start < ready_until or not (c.cause == LATE_DATA or c.quiet) for c in self.changes
-        ):
-            return now
-        moments = [arrived + source.grace for _, arrived in self.backlog.values()]
-        if expected and not self.stopped:
-            channels = source.measured_channels.keys() - set(self.silent)
-            moments += [self._alarm_at(source, name) for name in channels]
+        moments = [at for at in alarms.values() if at > now]
+        moments += [arrived + source.grace for _, arrived in self.backlog.values()]
+        for change in self.changes:
+            if not (change.cause == LATE_DATA or change.quiet):
+                return now
+            if change.start < self._ready_until(source):
+                moments.append(self._promptly(source, now))
         if self.has_readings:
             moments.append(self._next_closing(source, now))
         return min(moments, default=FOREVER)
+
+    def _promptly(self, source: Source, now: Instant) -> Instant:
+        """Now, unless the readings that are arriving are those of a backlog."""
+        if not self.backlog and self.received - self.last <= source.period + source.grace:
+            return now
+        latest = max(self.taken_at, self.woke) + _BACKLOG_PATIENCE
+        return max(now, min(self.received + _BACKLOG_PAUSE, latest))
 
     def _next_closing(self, source: Source, now: Instant) -> Instant:
         if self.closed_until == BEGINNING:
@@ -240,7 +258,9 @@ class Inbox(msgspec.Struct):
             for heard in map(self.heard.get, source.measured_channels)
             if not heard or heard.newest < edge
         ]
-        return max(edge, max(*lagging, self.woke) + source.grace) if lagging else now
+        if not lagging:
+            return self._promptly(source, now)
+        return max(edge, max(*lagging, self.woke) + source.grace)
 
     def _tick(self, source: Source, now: Instant) -> int:
         """How often closing time can bring a new figure or forecast."""
@@ -270,9 +290,17 @@ class Inbox(msgspec.Struct):
         at = self.uploading_at
         return FOREVER if at is None else source.calendar.floor(at, source.base.period)
 
-    def _alarm_at(self, source: Source, channel: str) -> Instant:
-        heard = self.heard.get(channel)
-        return (heard.arrived_ok if heard else self.created) + source.silence_allowed(channel)
+    def _alarm_times(self, source: Source, expected: bool) -> dict[str, Instant]:
+        """When each channel's no-data alarm falls due."""
+        if self.stopped or not expected:
+            return {}
+        times = {}
+        for channel in source.measured_channels:
+            heard = self.heard.get(channel)
+            times[channel] = source.silence_allowed(channel) + (
+                max(heard.arrived_ok, heard.excused) if heard else self.created
+            )
+        return times
 
 
 def _joined(spans: Iterable[tuple[Instant, Instant]]) -> Spans:

@@ -7,15 +7,14 @@ import asyncio
 import math
 import re
 from collections.abc import AsyncIterator
-from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
 
 from plant.times import DAY, HOUR, SECOND, Instant, Micros, now
 from store.database import Connection, UnavailableError
 
 Entry: TypeAlias = tuple[Any, ...]  # its time, its order, its key's columns, then the rest
 Window: TypeAlias = tuple[Instant, list[Entry]]
-Change = Literal["altered", "added", "removed"]
 
 _ROWS_AT_ONCE = 2000
 _PATIENCE = 5 * SECOND
@@ -34,6 +33,7 @@ class Ledger:
     owned: str = "source_id = $1"
     window: Micros = DAY  # rows are hashed in blocks of this much time
     self_dated: bool = True  # its time is that of writing
+    contended: bool = False  # its writers share no lock, so they may commit out of order
 
     def window_of(self, time: Instant) -> Instant:
         return time - time % self.window
@@ -54,9 +54,8 @@ def _figures(name: str, condition: str) -> Ledger:
     )
 
 
-def _audit(owned: str) -> Ledger:
-    rest = "actor, action, source, reason, detail::text"
-    return Ledger("audit", "audit", "time", "id", ("id",), rest, "audit row {0}", owned)
+def _numbered(table: str, time: str, rest: str, label: str, owned: str) -> Ledger:
+    return Ledger(table, table, time, "id", ("id",), rest, f"{label} {{0}}", owned, contended=True)
 
 
 READINGS = Ledger(
@@ -99,8 +98,30 @@ EPISODES = Ledger(
     ("kind", "id::text", "revision"),
     "name, cause, state, pollutant, start, last_at, cleared_at, run::text",
     "revision {2} of {0} {1}",
+    contended=True,
 )
-AUDIT = _audit("source = (SELECT name FROM sources WHERE id = $1)")
+_BY_NAME = "source = (SELECT name FROM sources WHERE id = $1)"
+AUDIT = _numbered(
+    "audit", "time", "actor, action, source, reason, detail::text", "audit row", _BY_NAME
+)
+CALCULATIONS = _numbered(
+    "calculations",
+    "recorded",
+    'actor, version, name, method, source, channel, start, "end", inventory, inputs::text,'
+    " results::text, emissions::text, warnings::text, steps::text",
+    "calculation",
+    _BY_NAME,
+)
+NOTES = _numbered(
+    "notes",
+    "time",
+    "episode_id::text, actor, category, cause, action",
+    "note",
+    "episode_id IN (SELECT id FROM episodes WHERE source_id = $1)",
+)
+RANGES = _numbered(
+    "ranges", "recorded", 'actor, label, start, "end"', "marked range", "source_id = $1"
+)
 PLANT_VERSIONS = Ledger(
     "plant_versions",
     "plant_versions",
@@ -112,8 +133,20 @@ PLANT_VERSIONS = Ledger(
     owned="$1 = 0",
 )
 
-OF_SOURCE = (READINGS, FIXED_FIGURES, CALENDAR_FIGURES, EVALUATIONS, DECISIONS, EPISODES, AUDIT)
-OF_PLANT = (PLANT_VERSIONS, _audit("$1 = 0 AND source IS NULL"))
+PAPERWORK = (AUDIT, CALCULATIONS, NOTES, RANGES)  # no figure is computed from these
+OF_SOURCE = (
+    READINGS,
+    FIXED_FIGURES,
+    CALENDAR_FIGURES,
+    EVALUATIONS,
+    DECISIONS,
+    EPISODES,
+    *PAPERWORK,
+)
+OF_PLANT = (
+    PLANT_VERSIONS,
+    *(replace(ledger, owned="$1 = 0 AND source IS NULL") for ledger in (AUDIT, CALCULATIONS)),
+)
 
 
 def ledger_of(series: str) -> Ledger:
@@ -122,7 +155,7 @@ def ledger_of(series: str) -> Ledger:
 
 async def reach(connection: Connection, source_id: int, received: Instant) -> dict[str, int]:
     """The last order in each ledger that has rows. `received` is that of the source's inbox."""
-    asked = (EVALUATIONS, DECISIONS, EPISODES, AUDIT) if source_id else OF_PLANT
+    asked = [ledger for ledger in (OF_SOURCE if source_id else OF_PLANT) if ledger.self_dated]
     lasts = (f"(SELECT max({a.order}) FROM {a.table} WHERE {a.owned}) AS {a.name}" for a in asked)
     (row,) = await connection.fetch(f"SELECT {', '.join(lasts)}", source_id)
     found = {name: order for name, order in row.items() if order is not None}
@@ -202,41 +235,6 @@ async def last_state(
         *(source_id, before, received_through),
     )
     return (row[0], row[1]) if row else None
-
-
-async def episodes_astray(
-    connection: Connection, source_id: int
-) -> list[tuple[str, Instant, Change]]:
-    """The episodes whose row is not their last revision: id, start and what happened to it."""
-    shown = "kind, name, revision, recorded, cause, state, pollutant, start, last_at, cleared_at"
-    rows = await connection.fetch(
-        f"""
-        SELECT coalesce(last.kind, shown.kind) || ' ' || id, coalesce(last.start, shown.start),
-               CASE WHEN shown IS NULL THEN 'removed' WHEN last IS NULL THEN 'added'
-                    ELSE 'altered' END
-        FROM (SELECT id, {shown}, run FROM episodes WHERE source_id = $1) AS shown
-        FULL JOIN (SELECT DISTINCT ON (id) id, {shown}, run FROM episode_revisions
-                   WHERE source_id = $1 ORDER BY id, revision DESC) AS last USING (id)
-        WHERE shown IS DISTINCT FROM last ORDER BY 2
-        """,
-        source_id,
-    )
-    return [(label, start, change) for label, start, change in rows]
-
-
-async def ownerless(connection: Connection) -> list[tuple[str, str, Instant, int]]:
-    """Rows of no known source, which no chain covers: table, owner, first time and count."""
-    found: list[tuple[str, str, Instant, int]] = []
-    times = {ledger.table: ledger.time for ledger in OF_SOURCE} | {"episodes": "start"}
-    for table, time in times.items():
-        owner, known = ("source", "name") if table == AUDIT.table else ("source_id", "id")
-        rows = await connection.fetch(
-            f"SELECT {owner}::text, min({time}), count(*) FROM {table}"
-            f" WHERE {owner} IS NOT NULL AND {owner} NOT IN (SELECT {known} FROM sources)"
-            f" GROUP BY {owner}"
-        )
-        found += [(table, name, first, count) for name, first, count in rows]
-    return found
 
 
 def _reading(row: Any) -> Entry:

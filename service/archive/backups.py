@@ -3,7 +3,6 @@
 import asyncio
 import os
 from pathlib import Path
-from typing import IO
 from urllib.parse import unquote, urlsplit
 
 from methods.problems import InputError
@@ -12,9 +11,9 @@ from store import schema
 from store.database import Database
 
 
-async def back_up(url: str, file: IO[bytes], tools: Path | None = None) -> None:
+async def back_up(url: str, path: Path, tools: Path | None = None) -> None:
     """One consistent moment, while the service goes on."""
-    await _run("pg_dump", tools, "--format=custom", url=url, output=file)
+    await _run("pg_dump", tools, "--format=custom", f"--file={path}", url=url)
 
 
 async def restore(url: str, path: Path, tools: Path | None = None) -> None:
@@ -49,7 +48,6 @@ async def _run(
     tools: Path | None,
     *arguments: str,
     url: str | None = None,
-    output: IO[bytes] | None = None,
 ) -> str:
     environment = dict(os.environ)
     if url:  # any user of the machine can read a command line, so the password stays off it
@@ -64,7 +62,7 @@ async def _run(
             executable,
             *arguments,
             stdin=asyncio.subprocess.DEVNULL,
-            stdout=output or asyncio.subprocess.PIPE,
+            stdout=asyncio.subprocess.PIPE,
             stderr=asyncio.subprocess.PIPE,
             env=environment,
         )
@@ -73,4 +71,4 @@ async def _run(
     printed, complaints = await process.communicate()
     if process.returncode:
         raise InputError(complaints.decode(errors="replace").strip()[-2000:] or f"{program} failed")
-    return (printed or b"").decode(errors="replace")
+    return printed.decode(errors="replace")

@@ -17,11 +17,12 @@ def new_file(path: Path, replace: bool = False) -> Iterator[IO[bytes]]:
         raise InputError(f"{path} exists; name another file, or pass --force")
     try:
         descriptor, draft = tempfile.mkstemp(".part", f"{path.name}.", path.parent)
+        os.close(descriptor)
         try:
-            with os.fdopen(descriptor, "wb") as file:
+            with Path(draft).open("wb") as file:
                 yield file
                 file.flush()
-                os.fsync(descriptor)
+                os.fsync(file.fileno())
             Path(draft).replace(path)
         finally:
             Path(draft).unlink(missing_ok=True)

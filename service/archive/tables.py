@@ -49,7 +49,7 @@ AVERAGES = pa.schema(
         "cause": _TEXT,
     }
 )
-_ROW_GROUP = 200_000  # a Parquet writer keeps a note of every group until the file ends
+_ROW_GROUP_BYTES = 2**23  # a Parquet writer keeps a note of every group until the file ends
 
 
 def readings_table(stored: StoredSource, rows: Sequence[Row], channel: str | None) -> pa.Table:
@@ -113,7 +113,7 @@ class Encoder:
             self._writer.write_table(_with_spelt_times(table))
         else:
             self._waiting.append(table)
-            if sum(map(len, self._waiting)) >= _ROW_GROUP:
+            if sum(each.nbytes for each in self._waiting) >= _ROW_GROUP_BYTES:
                 self._write_group()
         return self._sink.drain()
 

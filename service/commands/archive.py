@@ -101,7 +101,7 @@ def backup(
     if not (database_url or (data_dir / "postgres").exists()):
         raise InputError(f"{data_dir} holds no database; give --data-dir or --database-url")
     with _server(database_url, data_dir) as url, new_file(file, force) as output:
-        run(back_up(url, output, tools))
+        run(back_up(url, Path(output.name), tools))
     _announce(file)
     typer.echo(f"It does not hold the sealing key: keep a copy of {key_file(data_dir)} elsewhere.")
 

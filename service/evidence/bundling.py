@@ -113,7 +113,7 @@ async def _add_source(copy: _Copy, catalogue: Catalogue, wanted: Span) -> Span:
 
     for ledger in (ledgers.FIXED_FIGURES, ledgers.CALENDAR_FIGURES):
         await copy.add(ledger, scope.times(ledger), note_evaluations)
-    for ledger in (ledgers.DECISIONS, ledgers.AUDIT):
+    for ledger in (ledgers.DECISIONS, *ledgers.PAPERWORK):
         await copy.add(ledger, scope.times(ledger))
     await copy.add_windows(ledgers.EVALUATIONS, evaluated)
     held = await _states_once_held(copy, scope.times(ledgers.READINGS)[0], first_evaluated)

@@ -9,7 +9,8 @@ from service.evidence.blocks import Block, RowName, digest_of, name_of, print_of
 from service.evidence.chains import Chain
 from service.evidence.findings import Verdict
 from service.evidence.statements import spelt
-from store.ledgers import Change, Entry, Ledger, Window
+from store.cross_checks import Change
+from store.ledgers import Entry, Ledger, Window
 
 
 @dataclass

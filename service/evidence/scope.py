@@ -87,7 +87,7 @@ class Scope:
         start, end = {
             ledgers.READINGS: self.readings,
             ledgers.FIXED_FIGURES: self.fixed_figures,
-            ledgers.AUDIT: (self.span[0], FOREVER),
+            **dict.fromkeys(ledgers.PAPERWORK, (self.span[0], FOREVER)),
         }.get(ledger, (BEGINNING, FOREVER))
         return ledger.window_of(start), ledger.window_of(end - 1) + ledger.window
 

@@ -51,7 +51,7 @@ class Sealer:
             if not grown and kept_from <= kept_before:
                 return None
             for ledger in grown:
-                if ledger.table in {ledgers.AUDIT.table, ledgers.EPISODES.table}:
+                if ledger.contended:
                     await ledgers.await_writers(connection, ledger.table)
             catalogue = await self.plants.refresh(connection)
             stored = catalogue.by_id[source_id] if source_id else None

@@ -11,7 +11,7 @@ from service.evidence.chains import Chain
 from service.evidence.comparing import Comparison
 from service.evidence.findings import Trust, Verdict
 from service.evidence.statements import PLANT, spelt
-from store import inboxes, ledgers, plants, seals
+from store import cross_checks, inboxes, ledgers, plants, seals
 from store.database import Connection, Database
 from store.ledgers import READINGS, Entry, Ledger
 from store.plants import StoredSource
@@ -34,6 +34,10 @@ async def verify_database(
             await _check_source(connection, sources[name], plant, verdict)
         for name, number, head in await seals.announced_but_gone(connection, names):
             verdict.add(name, "seal", f"seal {number} was announced as {head}, and is not there")
+        for owner, label, time, change in await cross_checks.unaudited(connection):
+            if not names or owner is None or owner in names:
+                text = f"{label} at {spelt(time)} was {change}: the audit trail tells otherwise"
+                verdict.add(owner, change, text, time)
         if not names:
             await _check_owners(connection, sources, verdict)
     return verdict.conclude()
@@ -50,7 +54,7 @@ async def _check_source(
             verdict.add(name, "altered", text)
     inbox = (await inboxes.read(connection, [stored.id])).get(stored.id, Inbox(BEGINNING))
     await _check_rows(connection, chain, stored.id, inbox, verdict)
-    for label, start, change in await ledgers.episodes_astray(connection, stored.id):
+    for label, start, change in await cross_checks.episodes_astray(connection, stored.id):
         text = (
             f"{label} of {spelt(start)} was {change}: the episodes table and its revisions differ"
         )
@@ -95,7 +99,7 @@ def _next_seal_takes(ledger: Ledger, reach: int, inbox: Inbox) -> Callable[[Entr
 async def _check_owners(
     connection: Connection, sources: dict[str, StoredSource], verdict: Verdict
 ) -> None:
-    for table, owner, first, count in await ledgers.ownerless(connection):
+    for table, owner, first, count in await cross_checks.ownerless(connection):
         text = f"{count} rows of {table} from {spelt(first)} on name {owner}, which is no source"
         verdict.add(None, "added", text, first)
     named: set[str] = set()
