@@ -51,9 +51,18 @@ async def document_of(scope: Scope, content: Content) -> Document:
         revised,
         "{}_{}_{}".format(request.report, *days),
         facts,
-        [sources, *content.tables, Table("seals", _SEALS, sealed)],
+        [sources, *_unreported(scope), *content.tables, Table("seals", _SEALS, sealed)],
         [words(f"note.{note}") for note in (*content.notes, "intervals", "revision")],
     )
+
+
+def _unreported(scope: Scope) -> list[Table]:
+    """Said first, since "no exceedances" of a source without results would read as compliance."""
+    reported = {subject.name for subject in scope.subjects}
+    rows: list[Row] = [
+        {"source": name, "remark": "no_data_at_all"} for name in scope.names if name not in reported
+    ]
+    return [Table("unreported", [SOURCE, Column("remark", "term")], rows)] if rows else []
 
 
 def _source_rows(scope: Scope) -> Iterator[Row]:

@@ -86,3 +86,10 @@ async def test_a_note_on_the_no_data_alarm_explains_the_outage(bench):
     assert picked(rows, "category", "cause", "action") == [
         ("non_monitor_fault", "Cable cut", "Spliced")
     ]
+
+
+async def test_a_source_without_results_is_named_so_that_no_exceedances_is_not_compliance(bench):
+    running = await bench(plant_text(limits={"a": "max = 100"}))
+    assert picked((await reported(running, "exceedances"))["unreported"], "source") == [("s",)]
+    await running.feed(stream(20, nox=50))
+    assert "unreported" not in await reported(running, "exceedances")
