@@ -6,15 +6,12 @@ from collections import Counter
 from typing import Any
 
 from methods.problems import InputError
-from plant.text import likely_encodings
+from plant.text import decode_text
 
 
 def parse_sent(content: bytes, origin: str) -> dict[str, Any]:
     """Inputs that come through a pipe or in a request, and so from no file."""
-    try:
-        return parse_inputs(content.decode(likely_encodings(content)[0]), origin)
-    except UnicodeDecodeError as error:
-        raise InputError(f"{origin}: byte {error.start} is not text; send UTF-8") from None
+    return parse_inputs(decode_text(content, origin), origin)
 
 
 def parse_inputs(text: str, origin: str) -> dict[str, Any]:
