@@ -11,6 +11,7 @@ from service.options import DEFAULT_DATA_DIR, DataDir, MqttUrl, run
 
 if TYPE_CHECKING:
     from plant.alerts import Destination
+    from plant.feeds import Feed
     from plant.limits import Limit
     from plant.plant import Plant
     from plant.source import Source
@@ -32,16 +33,16 @@ def check(
     data_dir: DataDir = DEFAULT_DATA_DIR,
 ) -> None:
     """Validate a plant file, and print how it is understood and the topics it will listen on."""
-    from ingest.messages import READINGS_TOPIC
     from plant.loading import load_plant
 
     loaded = load_plant(file or plant)
     typer.echo(f"{file or plant} is valid: {loaded.name}, {loaded.timezone}")
     for name, source in loaded.sources.items():
-        topics = [f"{READINGS_TOPIC}/{name}", f"{READINGS_TOPIC}/{name}/<device>"]
         typer.echo(f"\n{name}: {_source(source)}")
-        _list("topics", topics)
+        _list("topics", _topics(name, source))
         _list("channels", [f"{c}: {_channel(source, c)}" for c in source.channels])
+        if source.feeds["state"].topic or source.feeds["state"].key:
+            _list("state", [_origin(source.feeds["state"])])
         _list("gives", [f"{p}: {', '.join(measures)}" for p, measures in source.measures.items()])
         _list("limits", [f"{id_}: {_limit(source, rule)}" for id_, rule in source.rules.items()])
     for name, destination in loaded.alerts.items():
@@ -93,6 +94,34 @@ def _source(source: "Source") -> str:
     return f"{source.kind} under {source.regime}, {source.base.period} periods, {corrected}"
 
 
+def _topics(name: str, source: "Source") -> list[str]:
+    from plant.topics import READINGS_TOPIC, SparkplugTopic
+
+    topics = [f"{READINGS_TOPIC}/{name}", f"{READINGS_TOPIC}/{name}/<device>"]
+    for feed in source.feeds.values():
+        if feed.topic:
+            sparkplug = SparkplugTopic.of(feed.topic)
+            topics.append(f"{sparkplug.whole_node} (Sparkplug B)" if sparkplug else feed.topic)
+    return list(dict.fromkeys(topics))
+
+
+def _origin(feed: "Feed") -> str:
+    from plant.field_paths import spell_path
+
+    notes = [f"{feed.label} on {feed.topic or 'its own topic'}"]
+    if feed.receipt_time != "never":
+        notes.append(
+            "time of receipt" + ("" if feed.receipt_time == "always" else " if it has none")
+        )
+    elif feed.time_path != ("time",):
+        notes.append(f"time in {spell_path(feed.time_path)}")
+    if feed.status_field:
+        notes.append(f"status in {feed.status_field}")
+    if feed.scale:
+        notes.append("{:g}…{:g} scaled to {:g}…{:g}".format(*feed.scale.signal, *feed.scale.to))
+    return ", ".join(notes)
+
+
 def _channel(source: "Source", name: str) -> str:
     from plant.units import dimension_of
 
@@ -108,7 +137,9 @@ def _channel(source: "Source", name: str) -> str:
         notes.append(f"at {channel.conditions} conditions")
     if dimension == "pressure":
         notes.append("gauge" if channel.gauge else "absolute")
-    return ", ".join(notes)
+    feed = source.feeds[name]
+    mapped = feed.topic or feed.reshaped or feed.scale
+    return ", ".join(notes) + (f"; {_origin(feed)}" if mapped else "")
 
 
 def _limit(source: "Source", limit: "Limit") -> str:
