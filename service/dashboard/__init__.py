@@ -19,7 +19,7 @@ _RUSSIAN_NAMES = {
     f"substance.{key}": substance.name_ru
     for key, substance in SUBSTANCES.items()
     if not substance.label[0].isupper()
-}
+} | {f"code.{each.code}": each.name_ru for each in SUBSTANCES.values() if each.code}
 
 
 class _Files(StaticFiles):

@@ -4,7 +4,7 @@ import { sourceLink } from "../core/address.js";
 import { send } from "../core/api.js";
 import { h } from "../core/dom.js";
 import * as format from "../core/format.js";
-import { actsAs, now, sourceName } from "../core/state.js";
+import { actsAs, now, sourceName, state } from "../core/state.js";
 import { t } from "../core/texts.js";
 import { duration, HOUR, lengthOf, MINUTE, rfc3339, when } from "../core/time.js";
 import { actionButton, ask, attempt } from "./dialog.js";
@@ -43,7 +43,8 @@ export function findingOf(episode) {
 export function explainedFinding(episode) {
   const { source, kind, pollutant, measure, period, start, end, peak, min } = episode;
   const text = findingOf(episode);
-  if (!text || !period || peak === null || kind === "forecast") return text;
+  const isMeasure = state.sources.get(source)?.pollutants[pollutant]?.measures[measure];
+  if (!text || !period || !isMeasure || peak === null || kind === "forecast") return text;
   const lowest = (min !== null && peak < min) || null;
   const query = { pollutant, measure, ...seriesQuery(period), from: start, to: end, lowest };
   return figureLink(explainLink(source, query), text);

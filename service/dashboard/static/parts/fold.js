@@ -11,7 +11,8 @@ const lengths = new Map();
 
 /** `key` names it among all folds, and `content` is a function. */
 export function fold(key, summary, content, isOpenAtFirst = false) {
-  const isOpen = opened.get(key) ?? isOpenAtFirst;
+  if (!opened.has(key)) opened.set(key, isOpenAtFirst);
+  const isOpen = opened.get(key);
   const onclick = (event) => {
     event.preventDefault();
     opened.set(key, !isOpen);

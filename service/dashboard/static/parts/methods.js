@@ -24,6 +24,8 @@ export function fillButtons(form, example) {
   return [
     fill("form.example", example),
     fill("form.clear"),
+    form.canUndo &&
+      h("button", { key: "undo", type: "button", onclick: () => form.undo() }, t("form.undo")),
     h("small", { class: "legend-required" }, t("form.legend")),
   ];
 }

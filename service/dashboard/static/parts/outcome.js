@@ -61,7 +61,11 @@ function verdict({ passed }) {
 
 function emissionTable(emissions) {
   const columns = [
-    [t("outcome.substance"), ({ substance }) => capitalised(substance), "lead"],
+    [
+      t("outcome.substance"),
+      ({ code, substance }) => capitalised(textOr(`code.${code}`, substance)),
+      "lead",
+    ],
     [t("outcome.code"), ({ code }) => code],
     [t("outcome.peak"), ({ peak_g_s: peak }) => precise(peak), "number"],
     [t("outcome.gross"), ({ gross_t: gross }) => precise(gross), "number"],

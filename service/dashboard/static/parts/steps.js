@@ -2,7 +2,7 @@
 
 import { h } from "../core/dom.js";
 import { capitalised, precise, unitName } from "../core/format.js";
-import { t } from "../core/texts.js";
+import { t, textOr } from "../core/texts.js";
 import { fold } from "./fold.js";
 
 const MOST_IN_LINE = 8;
@@ -17,12 +17,7 @@ function step({ name, formula, reference, inputs, value, unit }, index) {
   return h(
     "li",
     {},
-    h(
-      "div",
-      { class: "what", lang: "en" },
-      h("h3", {}, capitalised(name)),
-      h("small", {}, reference),
-    ),
+    h("div", { class: "what", lang: "en" }, h("h3", {}, stepName(name)), h("small", {}, reference)),
     h(
       "div",
       { class: "how" },
@@ -36,6 +31,11 @@ function step({ name, formula, reference, inputs, value, unit }, index) {
       h("span", { class: "unit" }, unitName(unit)),
     ),
   );
+}
+
+/** It may begin with a channel's key, as in "o2: mean". */
+function stepName(name) {
+  return capitalised(name.replace(/^\w+(?=:)/, (key) => textOr(`formula.${key}`, key)));
 }
 
 function shown(value, key) {

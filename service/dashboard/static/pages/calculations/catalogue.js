@@ -10,6 +10,7 @@ import { titleOf } from "../../parts/form/control.js";
 import { pageTitle, panel } from "../../parts/frame.js";
 import { loadMethods } from "../../parts/methods.js";
 
+const FAMILIES = ["boiler", "engine", "tank", "other", "impactor", "aircraft"];
 let sought = "";
 
 export const load = loadMethods;
@@ -45,7 +46,12 @@ export function render(_view, methods) {
     h(
       "div",
       { key: "standards", class: "standards" },
-      [...Map.groupBy(found, familyOf)].map(family),
+      FAMILIES.map((name) =>
+        family(
+          name,
+          found.filter((each) => familyOf(each) === name),
+        ),
+      ),
     ),
   );
 }
@@ -59,14 +65,15 @@ function matches({ name, title, title_ru: russian, standard }) {
 }
 
 function familyOf({ name }) {
-  return textOr(`calculations.family.${name.split("-")[0]}`, t("calculations.family.other"));
+  return FAMILIES.find((each) => name.startsWith(`${each}-`)) ?? "other";
 }
 
 export function standardName(standard) {
   return textOr(`standard.${standard}`, standard);
 }
 
-function family([title, methods]) {
+function family(name, methods) {
+  if (!methods.length) return null;
   const standards = [...new Set(methods.map(({ standard }) => standardName(standard)))];
   // The panel's title says what "Impactor: " would repeat on every line.
   const short = (method) => capitalised(titleOf(method).replace(/^[^:]+: /, ""));
@@ -76,5 +83,10 @@ function family([title, methods]) {
       { key: method.name },
       h("a", { href: link(`/calculations/${method.name}`) }, short(method)),
     );
-  return panel(title, title, h("ul", {}, methods.map(item)), h("small", {}, standards.join(" · ")));
+  return panel(
+    name,
+    t(`calculations.family.${name}`),
+    h("ul", {}, methods.map(item)),
+    h("small", {}, standards.join(" · ")),
+  );
 }

@@ -99,7 +99,9 @@ function summary(figure) {
   const measure = (name) => [format.measureName(name), { measure: name }, name === figure.measure];
   const flag = ([name, seconds]) => {
     const [word, channel] = name.split(" ").reverse();
-    const subject = channel ? `${format.substanceName(figure.source, channel)}: ` : "";
+    const subject = channel
+      ? `${channel in measures ? format.measureName(channel) : format.substanceName(figure.source, channel)}: `
+      : "";
     const words = textOr(`flag.${word}`, textOr(`why.${word}`, word.replaceAll("_", " ")));
     return badge(null, `${subject}${words}, ${duration(seconds * SECOND)}`);
   };

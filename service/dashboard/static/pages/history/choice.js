@@ -102,8 +102,8 @@ function presets(choice) {
   const spans = {
     today: [today, today],
     week: [laterDate(today, -6), today],
-    month: [month, today],
-    year: [`${year}-01-01`, today],
+    month: [month, laterDate(`${laterDate(month, 31).slice(0, 7)}-01`, -1)],
+    year: [`${year}-01-01`, `${year}-12-31`],
     last_year: [`${year - 1}-01-01`, `${year - 1}-12-31`],
   };
   const preset = ([name, [first, last]]) => [

@@ -14,7 +14,6 @@ import { sourceColumn, table, withNote } from "../../parts/table.js";
 
 const PERIODS = { day: "1d", month: "1mo", year: "1y" };
 const NOT_MEASURES = ["availability", "operating_h", "unaccounted_h"];
-const MOST_OPEN = 2;
 
 export function figurePanels(report, choice) {
   const { totals, rows } = report;
@@ -53,7 +52,7 @@ export function figurePanels(report, choice) {
     [t("episodes.exceedances"), ({ exceedances }) => exceedances, "number"],
   ];
   const groups = [...Map.groupBy(rows, (row) => `history ${row.source} ${row.pollutant}`)];
-  const listing = ([key, own]) => {
+  const listing = ([key, own], index) => {
     const [{ source, pollutant: name }] = own;
     const summary = [
       h("h3", {}, format.substanceName(source, name)),
@@ -69,7 +68,7 @@ export function figurePanels(report, choice) {
       `${key} of ${groups.length}`,
       summary,
       () => longTable(key, columns(), own),
-      groups.length <= MOST_OPEN,
+      index === 0,
     );
   };
   return [

@@ -34,10 +34,12 @@ export function optionsForm() {
   return form;
 }
 
-/** Marks the options that a refusal advises, as in "date_order=dmy". Returns whether any was. */
+/** Puts a refusal beside the option that it advises, as in "date_order=dmy". Returns other lines. */
 export function blameOptions(lines) {
   const advises = (name) => new RegExp(`\\b${name}${name.includes("_") ? "\\b" : "="}`);
-  const named = Object.keys(OPTIONS).filter((name) => advises(name).test(lines.join()));
-  optionsForm().blame(named.map((name) => `${name}: ${t("upload.settles")}`));
-  return named.length > 0;
+  const addressed = (line) => {
+    const name = Object.keys(OPTIONS).find((each) => advises(each).test(line));
+    return name ? `${name}: ${line}` : line;
+  };
+  return optionsForm().blame(lines.map(addressed));
 }

@@ -21,8 +21,9 @@ const chosen = { source: null, file: null, count: 0 };
 const submission = new Submission(
   () => ({ source: chosen.source, file: chosen.count, options: optionsForm().value }),
   (lines) => {
-    if (blameOptions(lines)) unfold("upload options");
-    return lines;
+    const others = blameOptions(lines);
+    if (others.length < lines.length) unfold("upload options");
+    return others;
   },
 );
 

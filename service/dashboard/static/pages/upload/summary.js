@@ -6,7 +6,7 @@ import { capitalised, exact, substanceName } from "../../core/format.js";
 import { t } from "../../core/texts.js";
 import { MINUTE, rfc3339, span } from "../../core/time.js";
 import { longTable } from "../../parts/fold.js";
-import { facts, notices, panel } from "../../parts/frame.js";
+import { facts, panel } from "../../parts/frame.js";
 import { badge } from "../../parts/marks.js";
 import { table } from "../../parts/table.js";
 
@@ -46,12 +46,17 @@ export function summary(file, store) {
           .join(" · "),
       ],
     ]),
+    file.notes.length > 0 &&
+      h(
+        "ul",
+        {},
+        file.notes.map((note) => h("li", {}, note)),
+      ),
   ];
   return h(
     "div",
     { key: "summary", class: "stack answer file-summary", tabindex: -1 },
     panel("counts", t(isDryRun ? "upload.would" : "upload.done", file), content, action),
-    notices(file.notes),
     panel("columns", t("upload.columns"), columnList(file)),
     file.rejects.length > 0 && rejectsPanel(file),
     file.skipped.length > 0 && skippedPanel(file),

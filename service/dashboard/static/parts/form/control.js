@@ -66,7 +66,7 @@ export function control(node, path) {
     "aria-describedby": `${node.id}-fault ${node.id}-help`,
     oninput: ({ target: { value } }) => {
       node.text = node.kind === "time" && value ? withOffset(fromField(value)) : value;
-      node.fault = null;
+      Object.assign(node, { fault: null, isTyped: true });
       redraw();
     },
   };

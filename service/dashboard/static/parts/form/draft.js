@@ -3,7 +3,7 @@
 // Every node has {id, name, schema, kind, isRequired, fault}. Besides, by its kind:
 //   table        `children`, and `isPresent`, which is false while an optional one is left out
 //   list, map    `children`, which are tables; those of a map hold a name and a value
-//   any other    `text`, as it was typed
+//   any other    `text`, and `isTyped` once a person has changed it
 
 import { t } from "../../core/texts.js";
 

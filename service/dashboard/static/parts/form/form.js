@@ -13,10 +13,11 @@ const MOST_OPEN_ROWS = 4;
 export class Form {
   #schema;
   #root;
+  #replaced = null;
 
   constructor(schema, value) {
     this.#schema = resolved(schema);
-    this.fill(value);
+    this.#root = draftOf(this.#schema, value);
   }
 
   get isEmpty() {
@@ -27,7 +28,18 @@ export class Form {
     return valueOf(this.#root);
   }
 
+  get canUndo() {
+    return this.#replaced !== null;
+  }
+
+  /** Brings back what `fill` replaced, so that one slip costs no work. */
+  undo() {
+    [this.#root, this.#replaced] = [this.#replaced, null];
+    redraw();
+  }
+
   fill(value) {
+    if ([...places(this.#root, "")].some(({ node }) => node.isTyped)) this.#replaced = this.#root;
     this.#root = draftOf(this.#schema, value);
     redraw();
   }
@@ -52,18 +64,19 @@ export class Form {
   }
 }
 
+/** The plain fields stand together, where the first of them comes. */
 function members({ children }, path) {
   const pathOf = ({ name }) => (path ? `${path}.${name}` : name);
-  const simple = children.filter((child) => !child.children);
-  return [
-    simple.length > 0 &&
-      h(
-        "div",
-        { class: "entries" },
-        simple.map((child) => control(child, pathOf(child))),
-      ),
-    children.filter((child) => child.children).map((child) => group(child, pathOf(child))),
-  ];
+  const plain = children.filter((child) => !child.children);
+  const entries = () =>
+    h(
+      "div",
+      { class: "entries" },
+      plain.map((child) => control(child, pathOf(child))),
+    );
+  return children.map((child) =>
+    child.children ? group(child, pathOf(child)) : child === plain[0] && entries(),
+  );
 }
 
 function button(text, label, action) {
