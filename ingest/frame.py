@@ -229,7 +229,7 @@ class Frame:
         return record("substitute", expression, _AVERAGING, values, settings.slot_unit, **stand_ins)
 
     def _note(self, flag: str, slots: Times) -> None:
-        if slots.any():
+        if np.count_nonzero(slots):
             self.flagged_slots[flag] = np.maximum(self.flagged_slots.get(flag, 0), slots)
 
     def _record_mean(self, name: str, means: Array, values: Array, used: Mask, unit: str) -> Array:

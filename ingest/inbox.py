@@ -43,7 +43,7 @@ class Heard(msgspec.Struct, array_like=True, gc=False):
     newest: Instant  # by the device's clock
     arrived: Instant
     arrived_ok: Instant
-    excused: Instant = BEGINNING  # until then, a calibration explains the lack of good readings
+    excused: Instant = 0  # until then, a calibration explains the lack of good readings
 
 
 class Closing(msgspec.Struct, array_like=True):
@@ -137,7 +137,7 @@ class Inbox(msgspec.Struct):
             if not live:
                 continue
             if channel not in sample.statuses:
-                heard.arrived_ok, heard.excused = now, BEGINNING
+                heard.arrived_ok, heard.excused = now, 0
             elif sample.statuses[channel] == Status.calibration and channel not in self.silent:
                 heard.excused = min(now, heard.arrived_ok + _LONGEST_CALIBRATION)
         if sample.time < self.closed_until:

@@ -1,7 +1,7 @@
 """Figures of an hour or less, which are built from slots."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from ingest.windows import Windows
 from plant.periods import Series
 from plant.source import Source
 from plant.times import SECOND, Instant
+
+Measures = Mapping[str, Iterable[str]]  # by pollutant
 
 
 def window_ends(
@@ -32,12 +34,13 @@ def short_figures(slots: Slots, series: Series, ends: Times) -> list[Figure]:
     return figures_of(Windows(slots, ends, series.period.count), series.key) if len(ends) else []
 
 
-def figures_of(windows: Windows, series_key: str) -> list[Figure]:
+def figures_of(windows: Windows, series_key: str, only: Measures | None = None) -> list[Figure]:
+    """With `only` some measures, their values hold, but not a figure's validity or flags."""
     frame = Frame(windows)
     return [
         figure
-        for pollutant in windows.source.measures
-        for figure in _pollutant_figures(frame, series_key, pollutant)
+        for pollutant, names in (only or windows.source.measures).items()
+        for figure in _pollutant_figures(frame, series_key, pollutant, names)
     ]
 
 
@@ -50,10 +53,12 @@ def measure(frame: Frame, pollutant: str, name: str) -> Measured:
         return MEASURERS[source.kind](source, frame, pollutant, name)
 
 
-def _pollutant_figures(frame: Frame, series_key: str, pollutant: str) -> Iterator[Figure]:
+def _pollutant_figures(
+    frame: Frame, series_key: str, pollutant: str, names: Iterable[str]
+) -> Iterator[Figure]:
     windows = frame.windows
     frame.begin()
-    first_name, *other_names = frame.source.measures[pollutant]
+    first_name, *other_names = names
     first = measure(frame, pollutant, first_name)
     coverage = frame.valid_slots / windows.width
     if (range_top := frame.range_top(pollutant)) is not None:

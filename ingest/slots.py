@@ -39,7 +39,8 @@ class Slots:
         self.start = start - -(-source.look_back // source.slot) * source.slot
         self.end = end
         self.count = (end - self.start) // source.slot
-        self.starts: Times = self.start + source.slot * np.arange(self.count)
+        self._edges = self.start + source.slot * np.arange(self.count + 1)
+        self.starts: Times = self._edges[:-1]
         self._channels: dict[str, ChannelSlots] = {}
 
     @cached_property
@@ -95,7 +96,7 @@ class Slots:
         readings = self.screened(name)
         used = readings.verdicts == Verdict.used
         # One extra slot at either end takes the readings that lie outside.
-        index = np.clip((readings.times - self.start) // self.source.slot + 1, 0, self.count + 1)
+        index = self._edges.searchsorted(readings.times, side="right")
 
         def per_slot(which: Mask | slice, weights: Array | None = None) -> Array:
             return np.bincount(index[which], weights, self.count + 2)[1:-1]  # type: ignore[return-value]

@@ -21,15 +21,14 @@ class Windows:
         self.width = length // self.source.slot
         self.slot_s = self.source.slot / SECOND
         self._first = (self.starts - slots.start) // self.source.slot
+        self._last = self._first + self.width
         self._by_quadrants = self.source.validity == "quadrants" and length == HOUR
 
     def count(self, which: Mask) -> Times:
-        running = np.concatenate(([0], which.cumsum()))
-        counts: Times = running[self._first + self.width] - running[self._first]
-        return counts
+        return _count_between(which, self._first, self._last)
 
     def mean(self, values: Array, which: Mask) -> Array:
-        return mean_between(values, which, self._first, self._first + self.width)
+        return mean_between(values, which, self._first, self._last)
 
     def inside(self, values: Array) -> Array:
         """The slot values from the first window's start to the last one's end."""
@@ -84,9 +83,16 @@ def mean_between(values: Array, which: Mask, first: Times, last: Times) -> Array
     Each range is summed by itself. A running sum would be quicker, but its rounding would depend
     on where the evaluation happened to begin.
     """
-    edges = np.column_stack((first, last)).ravel()
-    sums = np.add.reduceat(np.append(np.where(which, values, 0.0), 0.0), edges)[::2]
-    running = np.concatenate(([0], which.cumsum()))
-    counts = running[last] - running[first]
-    means: Array = sums / np.where(counts, counts, np.nan)
+    edges, chosen = np.empty(2 * len(first), np.int64), np.zeros(len(values) + 1)
+    edges[::2], edges[1::2] = first, last
+    np.copyto(chosen[:-1], values, where=which)
+    counts = _count_between(which, first, last)
+    means: Array = np.add.reduceat(chosen, edges)[::2] / np.where(counts, counts, np.nan)
     return means
+
+
+def _count_between(which: Mask, first: Times, last: Times) -> Times:
+    running = np.zeros(len(which) + 1, np.int64)
+    np.add.accumulate(which, dtype=np.int64, out=running[1:])
+    counts: Times = running[last] - running[first]
+    return counts

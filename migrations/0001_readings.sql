@@ -35,7 +35,8 @@ CREATE TABLE sources (
 CREATE TABLE inboxes (
     source_id integer PRIMARY KEY REFERENCES sources,
     due timestamptz NOT NULL,
-    state text NOT NULL
+    state text NOT NULL,
+    pressing boolean NOT NULL DEFAULT false  -- near or over a limit, so it is evaluated first
 ) WITH (fillfactor = 50);
 
 -- One row per message. A second message for the same instant adds a row with the next `part`,

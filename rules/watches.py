@@ -1,5 +1,7 @@
 """A watch: one thing that a limit asks to be looked out for, in a form that can be compared."""
 
+import weakref
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -14,6 +16,8 @@ from plant.units import convert
 # An exceedance is the record. The others are alarms: they call for attention and prove nothing.
 Kind = Literal["exceedance", "limit", "warning", "forecast", "no_data", "qa"]
 WatchKey = tuple[Kind, str]
+
+_NEAR = 0.2
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,6 +35,10 @@ class Band:
         """How far `value` lies outside; negative within."""
         above = [] if self.max is None else [value - self.max]
         return max(above + ([] if self.min is None else [self.min - value]))
+
+    def is_near(self, value: float) -> bool:
+        """Whether a little more, or a little less, would break it."""
+        return self.excess(value) >= -_NEAR * abs(value)
 
     def at(self, level: float) -> "Band":
         """This band with the bound nearer to `level` moved there."""
@@ -79,9 +87,15 @@ class Watch:
         return value if self.decimals is None else float(round_half_away(value, self.decimals))
 
 
-def watches_of(source: Source) -> dict[WatchKey, Watch]:
-    watches = (w for name, limit in source.rules.items() for w in _watches(source, name, limit))
-    return {watch.key: watch for watch in watches}
+_made: dict[int, Mapping[WatchKey, Watch]] = {}  # by identity, as a source has no hash
+
+
+def watches_of(source: Source) -> Mapping[WatchKey, Watch]:
+    if id(source) not in _made:
+        watches = (w for name, limit in source.rules.items() for w in _watches(source, name, limit))
+        _made[id(source)] = {watch.key: watch for watch in watches}
+        weakref.finalize(source, _made.pop, id(source))
+    return _made[id(source)]
 
 
 def _watches(source: Source, name: str, limit: Limit) -> list[Watch]:

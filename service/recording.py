@@ -8,12 +8,14 @@ import msgspec
 
 from ingest.inbox import Inbox
 from ingest.readings import Conflict, Reject, Sample, merge
-from plant.times import Instant, now, rfc3339
+from plant.times import SECOND, Instant, now, rfc3339
 from service.plants import Catalogue
 from store import inboxes, readings, rejects, signals
 from store.database import Connection
 from store.plants import StoredSource
 from store.readings import Part
+
+LOOK_AHEAD = SECOND  # evaluators find by themselves the work that is farther off than this
 
 _Identity = tuple[str, Instant]
 
@@ -60,7 +62,7 @@ async def record(
     if parts:
         await readings.insert(connection, parts)
         await inboxes.save(connection, dues)
-        if any(due <= moment for _, due in dues.values()):
+        if any(due <= moment + LOOK_AHEAD for _, due in dues.values()):
             await signals.send(connection, "work")
     if receipt.conflicts:
         await rejects.insert_conflicts(connection, catalogue.sources, receipt.conflicts, moment)

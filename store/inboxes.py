@@ -36,19 +36,28 @@ async def lock(connection: Connection, source_ids: Iterable[int]) -> dict[int, I
 async def save(connection: Connection, inboxes: dict[int, tuple[Inbox, Instant]]) -> None:
     """Each with the time when it is next due."""
     await connection.execute(
-        "UPDATE inboxes SET state = new.state, due = new.due"
-        " FROM unnest($1::int[], $2::text[], $3::timestamptz[]) AS new (source_id, state, due)"
-        " WHERE inboxes.source_id = new.source_id",
+        "UPDATE inboxes SET state = new.state, due = new.due, pressing = new.pressing"
+        " FROM unnest($1::int[], $2::text[], $3::timestamptz[], $4::bool[])"
+        " AS new (source_id, state, due, pressing) WHERE inboxes.source_id = new.source_id",
         list(inboxes),
         [_encode(inbox) for inbox, _ in inboxes.values()],
         [due for _, due in inboxes.values()],
+        [inbox.pressing for inbox, _ in inboxes.values()],
     )
 
 
 async def due(connection: Connection, by: Instant, limit: int) -> list[tuple[int, Instant]]:
-    """The sources that are due by that time, the longest overdue first."""
-    query = "SELECT source_id, due FROM inboxes WHERE due <= $1 ORDER BY due LIMIT $2"
-    return [(source_id, at) for source_id, at in await connection.fetch(query, by, limit)]
+    """The sources that are due by that time, the longest overdue first.
+
+    A pressing one has a minute's start. That is bounded, so that it can starve no other.
+    """
+    rows = await connection.fetch(
+        "SELECT source_id, due FROM inboxes WHERE due <= $1"
+        " ORDER BY due - pressing::int * interval '1 minute' LIMIT $2",
+        by,
+        limit,
+    )
+    return [(source_id, at) for source_id, at in rows]
 
 
 async def note_listening(connection: Connection, subscribed_since: Instant, now: Instant) -> None:

@@ -1,20 +1,27 @@
 """Readings: one row for each message, never changed once written."""
 
 import math
+import struct
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
+import msgspec
 import numpy as np
 
-from ingest.readings import Column, Readings, Sample, state_column
-from plant.times import FOREVER, Instant
+from ingest.readings import Codes, Column, Readings, Sample, Times, state_column
+from methods.steps import Array
+from plant.times import FOREVER, SECOND, Instant
 from store.database import Connection, Row
 from store.plants import StoredSource
 
+# Rows travel in PostgreSQL's binary format, as a Python object for each value costs far more.
+_COPY_HEADER, _COPY_TRAILER = b"PGCOPY\n\xff\r\n\0" + bytes(8), b"\xff\xff"
+_NULL = struct.pack(">i", -1)
+_FLOAT8_OID, _ARRAY_HEADER_BYTES = 701, 20
+POSTGRES_EPOCH = 946_684_800 * SECOND
 
-@dataclass(frozen=True, slots=True)
-class Part:
+
+class Part(msgspec.Struct, frozen=True, gc=False):
     """What one message added for an instant."""
 
     source: StoredSource
@@ -24,36 +31,34 @@ class Part:
 
 
 async def insert(connection: Connection, parts: Sequence[Part]) -> None:
-    """The values go as one flat array, which the server slices; rows of arrays cost more."""
-    flat: list[float] = []
-    firsts, lasts, statuses = [], [], []
-    for part in parts:
-        values, channels = part.sample.values, part.source.channels
-        firsts.append(len(flat) + 1)
-        flat += [values.get(channel, math.nan) for channel in channels]
-        lasts.append(len(flat))
-        flagged = part.sample.statuses
-        statuses.append(bytes(flagged.get(c, 0) for c in channels) if flagged else None)
-    await connection.execute(
-        """
-        INSERT INTO readings (time, received, source_id, part, state, vals, statuses)
-        SELECT 'epoch'::timestamptz + time * interval '1 microsecond',
-               'epoch'::timestamptz + received * interval '1 microsecond',
-               source_id, part, state, ($1::float8[])[first:last], statuses
-        FROM unnest($2::int8[], $3::int8[], $4::int4[], $5::int2[], $6::int2[], $7::int4[],
-                    $8::int4[], $9::bytea[])
-             AS new (time, received, source_id, part, state, first, last, statuses)
-        """,
-        flat,
-        [part.sample.time for part in parts],
-        [part.received for part in parts],
-        [part.source.id for part in parts],
-        [part.number for part in parts],
-        [part.sample.state for part in parts],
-        firsts,
-        lasts,
-        statuses,
+    packed = b"".join([_COPY_HEADER, *map(_packed, parts), _COPY_TRAILER])
+    await connection.copy_to_table(
+        "readings",
+        source=memoryview(packed),  # type: ignore[arg-type]  # a buffer will do; bytes name a file
+        columns=["time", "received", "source_id", "part", "vals", "state", "statuses"],
+        format="binary",
     )
+
+
+def _packed(part: Part) -> bytes:
+    """The number of fields, and then each after its length in bytes."""
+    sample, channels = part.sample, part.source.channels
+    width = len(channels)
+    elements: list[float] = [8] * (2 * width)
+    elements[1::2] = [sample.values.get(channel, math.nan) for channel in channels]
+    row = struct.pack(
+        ">h iq iq ii ih i5i" + "id" * width,
+        7,
+        *(8, sample.time - POSTGRES_EPOCH, 8, part.received - POSTGRES_EPOCH),
+        *(4, part.source.id, 2, part.number),
+        # An array of one dimension and no nulls, which counts from 1.
+        *(_ARRAY_HEADER_BYTES + 12 * width, 1, 0, _FLOAT8_OID, width, 1),
+        *elements,
+    )
+    row += _NULL if sample.state is None else struct.pack(">ih", 2, sample.state)
+    if not sample.statuses:
+        return row + _NULL
+    return row + struct.pack(">i", width) + bytes(sample.statuses.get(c, 0) for c in channels)
 
 
 async def parts_at(
@@ -101,16 +106,35 @@ async def load(
     with_states: bool = True,
 ) -> Readings:
     """The readings in [start, end), as they stood when `received_through` had arrived."""
-    rows = await connection.fetch(
-        "SELECT time, vals, statuses FROM readings"
-        " WHERE source_id = $1 AND time >= $2 AND time < $3 AND received <= $4 ORDER BY time",
-        source.id,
-        start,
-        end,
-        received_through,
+    width = len(source.channels)
+    packed = await connection.fetchval(
+        """
+        SELECT string_agg(
+            timestamptz_send(time)
+            || array_send(CASE WHEN cardinality(vals) = $5 THEN vals
+                          ELSE (vals || array_fill('NaN'::float8, ARRAY[$5]))[:$5] END)
+            || coalesce(substr(statuses || $6, 1, $5), $6), '')
+        FROM readings WHERE source_id = $1 AND time >= $2 AND time < $3 AND received <= $4
+        """,
+        *(source.id, start, end, received_through, width, bytes(width)),
     )
+    rows = np.frombuffer(packed or b"", _row_type(width))
+    rows = rows[rows["time"].argsort(kind="stable")]
+    times = rows["time"].astype(np.int64) + POSTGRES_EPOCH
+    values = rows["vals"]["value"].T.astype(np.float64, order="C")
     states = await _states(connection, source, start, end, received_through) if with_states else []
-    return Readings(columns_of(source, rows), state_column(states))
+    return Readings(_columns(source, times, values, rows["statuses"].T), state_column(states))
+
+
+def _row_type(width: int) -> np.dtype[np.void]:
+    return np.dtype(
+        [
+            ("time", ">i8"),
+            ("array header", f"V{_ARRAY_HEADER_BYTES}"),
+            ("vals", [("length", ">i4"), ("value", ">f8")], (width,)),
+            ("statuses", "i1", (width,)),
+        ]
+    )
 
 
 async def next_time(connection: Connection, source: StoredSource, start: Instant) -> Instant:
@@ -162,6 +186,12 @@ def columns_of(source: StoredSource, rows: Sequence[Sequence[Any] | Row]) -> dic
     for index, row in enumerate(rows):
         if row[2]:
             statuses[:, index] = _padded(list(row[2]), width, 0)
+    return _columns(source, times, values, statuses)
+
+
+def _columns(
+    source: StoredSource, times: Times, values: Array, statuses: Codes
+) -> dict[str, Column]:
     return {
         channel: Column.of_present(times, values[position], statuses[position])
         for channel, position in source.positions.items()

@@ -43,8 +43,11 @@ def no_data(
 
 async def forecasts(
     record: Record, open_: dict[WatchKey, Episode], period_closed: bool, now: Instant
-) -> list[Update]:
-    """Warn of a limit that the open interval will break. A day or a year moves only by periods."""
+) -> tuple[list[Update], bool]:
+    """Warn of a limit that the open interval will break. A day or a year moves only by periods.
+
+    Also returns whether any is near to its limit.
+    """
     until = record.extent.closed_until
     source = record.history.at(until).source
     watches = forecast_watches(source, list(watches_of(source).values()))
@@ -58,15 +61,15 @@ async def forecasts(
     due = [watch for watch in watches if period_closed or watch.series.built_from == "slots"]
     is_present = now - until <= source.period + source.grace and until <= record.extent.end
     if stopped or not (due and is_present):
-        return updates
-    found = await (await Outlook.at(record, until, until)).forecasts(due)
+        return updates, False
+    found = await (await Outlook.to_forecast(record, due)).forecasts(due)
     for watch in (watch for watch in due if watch.name in found):
         key: WatchKey = "forecast", watch.name
         if not found[watch.name].breaks_limit:
             updates += [cleared(open_[key], now, "complied")] if key in open_ else []
         elif key not in open_ and watch.key not in open_:
             updates += raised(record.stored.name, key, None, _run(watch, found[watch.name], now))
-    return updates
+    return updates, any(w.band.is_near(found[w.name].projected) for w in due if w.name in found)
 
 
 def _run(watch: Watch, forecast: Forecast, now: Instant) -> Run:

@@ -82,8 +82,9 @@ class _Pass:
             await self._judge(record, each, period_closed)
             if each.revised:
                 await self._audit_revisions(each, closed_until)
-        updates = await alarms.forecasts(record, self._open(), period_closed, self._recorded)
+        updates, near = await alarms.forecasts(record, self._open(), period_closed, self._recorded)
         await self._apply(updates, "forecast")
+        self._inbox.pressing = near or any(episode.run.series for episode in self._open().values())
         if period_closed or any(e.series or e.change.cause != FIRST_EVALUATION for e in touched):
             await evaluations.add(self._connection, self._stored.id, record.evaluation)
             await signals.send(self._connection, "results")
@@ -162,7 +163,7 @@ class _Pass:
     async def _finish(self, silent: list[str]) -> None:
         source_id = self._stored.id
         inbox, moment = (await inboxes.lock(self._connection, [source_id]))[source_id], now()
-        inbox.taken, inbox.silent = [], silent
+        inbox.taken, inbox.silent, inbox.pressing = [], silent, self._inbox.pressing
         due = self._catalogue.due(self._stored.name, inbox, moment)
         if not self._inbox.taken and inbox.received == self._inbox.received:
             due = max(due, moment + SECOND // 4)  # it may be waiting for an intake to listen

@@ -1,5 +1,6 @@
 """The present: the latest values, the open intervals so far, and where they are heading."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -7,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ingest.figures import Figure
-from ingest.short_averages import figures_of
+from ingest.short_averages import Measures, figures_of
 from ingest.slots import Slots
 from ingest.windows import Windows
 from plant.periods import Period, Series
@@ -30,6 +31,7 @@ class Outlook:
     slots: Slots
     until: Instant
     end: Instant
+    only: Measures | None = None
     _windows: dict[tuple[Micros, Instant], ByPollutant] = field(default_factory=dict)
     _so_far: dict[Series, SoFar] = field(default_factory=dict)
 
@@ -42,16 +44,26 @@ class Outlook:
         slots = await record.slots(source, until - longest - source.slot, end)
         return cls(record, source, slots, until, end)
 
+    @classmethod
+    async def to_forecast(cls, record: Record, watches: Sequence[Watch]) -> "Outlook":
+        """As of the time that has closed, and with no more in it than these forecasts need."""
+        source = record.history.at(record.extent.closed_until).source
+        until = source.calendar.floor(record.extent.closed_until, Period(source.slot))
+        start, only = until - source.slot, defaultdict(set)
+        for watch in watches:
+            only[watch.pollutant].add(watch.measure)
+            if watch.series.built_from == "slots":
+                start = min(start, source.calendar.floor(until, watch.series.period))
+            else:
+                start = min(start, until - source.period)
+        return cls(record, source, await record.slots(source, start, until), until, until, only)
+
     @cached_property
     def latest(self) -> ByPollutant:
         """Each pollutant's newest slot, or the one before while a device has yet to report."""
         newest = self.window(self.source.slot, self.end)
-        waiting = [
-            name
-            for name in self.source.measured_channels
-            if not self.slots.channel(name).heard[-1] and self.slots.channel(name).heard[-2]
-        ]
-        if not waiting or self.end == self.until:
+        heard = (self.slots.channel(name).heard for name in self.source.measured_channels)
+        if self.end == self.until or not any(each[-2] and not each[-1] for each in heard):
             return newest
         before = self.window(self.source.slot, self.until)
         return {
@@ -61,7 +73,7 @@ class Outlook:
 
     def window(self, length: Micros, end: Instant) -> ByPollutant:
         if length and (length, end) not in self._windows:
-            found = figures_of(Windows(self.slots, np.array([end]), length), "so far")
+            found = figures_of(Windows(self.slots, np.array([end]), length), "so far", self.only)
             self._windows[length, end] = {figure.pollutant: figure for figure in found}
         return self._windows.get((length, end), {})
 

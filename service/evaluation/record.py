@@ -123,7 +123,8 @@ class Record:
                 continue
             computed_after = term.start
             if own in term.source.series:
-                async for page in self.stored_pages(own.key, term.start, term.end, pollutant, size):
+                last = self._last_end(term, own)
+                async for page in self.stored_pages(own.key, term.start, last, pollutant, size):
                     yield [revision for revision in page if not revision.withdrawn]
                 if own.built_from == "slots" or own.rolling:
                     continue
@@ -131,9 +132,16 @@ class Record:
                     self.extent.closed_until, term.source.base.period
                 )
                 computed_after = max(term.start, closed)
-            async for stretch in self.compute(term, [own], computed_after, term.end):
+            async for stretch in self.compute(term, [own], computed_after, term.end, pollutant):
                 found = sorted(stretch.figures[own], key=lambda f: (f.end, f.pollutant))
                 yield [Revision(f) for f in found if pollutant in {None, f.pollutant}]
+
+    def _last_end(self, term: Term, series: Series) -> Instant:
+        """Of a closed figure in the term. Reading no further spares a query that finds nothing."""
+        closed = min(term.end, self.extent.closed_until)
+        if closed <= self.extent.start:
+            return closed
+        return term.source.calendar.floor(closed, term.source.step_of(series))
 
     async def stored_pages(
         self,
@@ -179,18 +187,29 @@ class Record:
         bearing = [d for d in self.decisions if d.start < last and d.end > first]
         return Slots(source, found, bearing, start, end)
 
-    async def parts(self, source: Source, series: Series, ends: Sequence[Instant]) -> list[Figure]:
+    async def parts(
+        self, source: Source, series: Series, ends: Sequence[Instant], pollutant: str | None = None
+    ) -> list[Figure]:
         """The periods or days that the windows ending at `ends` are built from."""
         start = window_start(source, series, self.extent, ends[0])
-        return await self.figures(DAYS if series.built_from == "days" else None, start, ends[-1])
+        part = DAYS if series.built_from == "days" else None
+        return await self.figures(part, start, ends[-1], pollutant)
 
     def compute(
-        self, term: Term, series: Sequence[Series], after: Instant, through: Instant
+        self,
+        term: Term,
+        series: Sequence[Series],
+        after: Instant,
+        through: Instant,
+        pollutant: str | None = None,
     ) -> AsyncIterator[Stretch]:
-        """Stretches that cover (after, through]. Several series must all be built from slots."""
+        """Stretches that cover (after, through]. Several series must all be built from slots.
+
+        Given a pollutant, they may lack the others.
+        """
         if series[0].built_from == "slots":
             return self._from_slots(term.source, series, after, through)
-        return self._from_parts(term.source, series[0], after, through)
+        return self._from_parts(term.source, series[0], after, through, pollutant)
 
     async def _from_slots(
         self, source: Source, series: Sequence[Series], after: Instant, through: Instant
@@ -217,7 +236,7 @@ class Record:
         return min([reading - source.look_ahead - 1, *decided])
 
     async def _from_parts(
-        self, source: Source, series: Series, after: Instant, through: Instant
+        self, source: Source, series: Series, after: Instant, through: Instant, only: str | None
     ) -> AsyncIterator[Stretch]:
         at_once = _AT_ONCE // 4 * source.period if series.built_from == "periods" else FOREVER
         while after < through:
@@ -225,8 +244,9 @@ class Record:
             until = through if until >= self.extent.end else min(until, through)
             found: list[Figure] = []
             if ends := long_ends(source, series, self.extent, after, until):
-                parts = await self.parts(source, series, ends)
+                parts = await self.parts(source, series, ends, only)
                 found = long_figures(source, series, self.extent, ends, parts)
+                found = [figure for figure in found if only in {None, figure.pollutant}]
                 if series == DAYS:
                     found = await self._estimated(source, found, ends[0])
             yield Stretch(after, until, {series: found})
@@ -235,6 +255,8 @@ class Record:
     async def _estimated(
         self, source: Source, days: list[Figure], first_end: Instant
     ) -> list[Figure]:
+        if all("mass" in day.measures and day.measures["mass"].counted_s for day in days):
+            return with_estimates(self.history, days)  # each has a rate of its own
         since = first_end - source.estimate_look_back - 2 * DAY
         earlier = [
             revision.figure

@@ -9,14 +9,16 @@ from service import metrics
 from service.context import Context, Role
 from service.evaluation.evaluator import evaluate
 from service.persistence import persist
+from service.recording import LOOK_AHEAD
 from store import inboxes
 from store.database import UnavailableError
 
 logger = logging.getLogger(__name__)
 
 ROLES = {Role.evaluate}
+_LISTED = 100
 _SIDE_BY_SIDE = 4  # so that one source's long recomputation holds up no other
-_LOOK_AHEAD = SECOND
+_LOOK_AGAIN_AFTER = SECOND // 20  # a pressing source may have fallen due meanwhile
 _PAUSE_AFTER_FAULT = 10 * SECOND
 _PAUSE_IF_CLAIMED = SECOND // 5
 
@@ -28,7 +30,7 @@ async def run(context: Context) -> None:
 
     async def look() -> list[tuple[int, Instant]]:
         async with context.database.connection() as connection:
-            return await inboxes.due(connection, now() + _LOOK_AHEAD, 500 + len(not_before))
+            return await inboxes.due(connection, now() + LOOK_AHEAD, _LISTED + len(not_before))
 
     async def work(source_id: int) -> None:
         try:
@@ -43,7 +45,7 @@ async def run(context: Context) -> None:
         async with asyncio.TaskGroup() as tasks:
             while True:
                 due, moment = await persist("finding work", look), now()
-                metrics.EVALUATION_LAG.set(max(moment - due[0][1], 0) / SECOND if due else 0)
+                metrics.EVALUATION_LAG.set(max([0, *(moment - at for _, at in due)]) / SECOND)
                 for source_id in [id_ for id_, at in not_before.items() if at <= moment]:
                     del not_before[source_id]
                 ready = [
@@ -53,8 +55,10 @@ async def run(context: Context) -> None:
                     await room.acquire()
                     busy.add(source_id)
                     tasks.create_task(work(source_id))
-                soonest = min((at for _, at in ready if at > moment), default=moment + _LOOK_AHEAD)
-                await alarm.wait(min(soonest - now(), _LOOK_AHEAD) / SECOND)
+                    if now() - moment > _LOOK_AGAIN_AFTER:
+                        break
+                soonest = min((at for _, at in ready if at > moment), default=moment + LOOK_AHEAD)
+                await alarm.wait(min(soonest - now(), LOOK_AHEAD) / SECOND)
 
 
 def _due_by(sources: list[tuple[int, Instant]], moment: Instant) -> Iterator[int]:

@@ -1,8 +1,11 @@
 """When periods close. The clock is an argument here, so nothing waits."""
 
+import pytest
+
 from ingest.inbox import LATE_DATA, Inbox
 from ingest.readings import Sample
 from plant.loading import parse_plant
+from plant.states import Status
 from plant.times import BEGINNING, MINUTE, SECOND, parse_instant
 from tests.plants import NOX_ONLY, START, plant_text
 
@@ -78,3 +81,51 @@ def test_the_no_data_alarm_is_due_after_five_minutes_without_a_good_reading():
     silent = [inbox.silent_channels(SOURCE, minute(now), expected=True) for now in (5.9, 6, 9)]
     assert silent == [[], ["nox"], ["nox", "o2"]]
     assert inbox.silent_channels(SOURCE, minute(9), expected=False) == []
+
+
+def report_status(inbox, minutes, status):
+    for at in map(minute, minutes):
+        inbox.note(SOURCE, [Sample("s", at, {"nox": 0.0, "o2": 6.0}, {"nox": status})], at)
+
+
+@pytest.mark.parametrize(
+    ("status", "last_minute", "alarm_minute"),
+    [
+        (Status.calibration, 30, 35),  # and then nothing more comes
+        (Status.calibration, 60, 65),
+        (Status.calibration, 64, 65),  # only an hour is excused
+        (Status.maintenance, 4, 5),
+        (Status.fault, 4, 5),
+    ],
+)
+def test_a_calibration_of_up_to_an_hour_raises_no_alarm(status, last_minute, alarm_minute):
+    inbox = Inbox(T0)
+    hear(inbox, 0, 0)
+    report_status(inbox, range(1, last_minute + 1), status)
+    assert inbox.silent_channels(SOURCE, minute(alarm_minute) - 1, expected=True) == []
+    assert "nox" in inbox.silent_channels(SOURCE, minute(alarm_minute), expected=True)
+
+
+def test_a_calibration_does_not_clear_an_alarm_that_stands():
+    inbox = Inbox(T0)
+    hear(inbox, 0, 0)
+    inbox.silent = inbox.silent_channels(SOURCE, minute(10), expected=True)
+    report_status(inbox, [11], Status.calibration)
+    assert inbox.silent_channels(SOURCE, minute(11), expected=True) == ["nox"]
+
+
+def test_the_present_is_due_at_once_and_a_backlog_when_it_pauses_or_after_ten_seconds():
+    inbox = Inbox(T0)
+    hear(inbox, 0, 0)
+    closed(inbox, 0)
+    hear(inbox, 20, 20)
+    inbox.taken = []
+    assert inbox.due(SOURCE, minute(20), expected=True) == minute(20)
+
+    closed(inbox, 300, listening_since=None)
+    inbox.taken, waits = [], []
+    for tenth in range(101):
+        at = minute(300) + tenth * SECOND // 10
+        inbox.note(SOURCE, [Sample("s", minute(40 + tenth), {"nox": 1.0, "o2": 1.0})], at)
+        waits.append((inbox.due(SOURCE, at, expected=True) - at) / SECOND)
+    assert waits == [0.25] * 98 + [0.2, 0.1, 0]
