@@ -31,7 +31,7 @@ class _Heading(Settings):
     timezone: Zone
 
 
-class _Outline(Settings):
+class Outline(Settings):
     plant: _Heading
     regimes: dict[Identifier, dict[str, Any]] = {}
     sources: dict[Identifier, dict[str, Any]] = Field(min_length=1)
@@ -54,7 +54,7 @@ def parse_plant(text: str, origin: str = "plant file") -> Plant:
     if "\\u0000" in spelt.replace("\\\\", ""):
         raise PlantFileError(origin, ["a text holds a NUL (\\u0000), which cannot be stored"])
     faults: list[str] = []
-    outline = _validated(_Outline, tables, "", faults)
+    outline = _validated(Outline, tables, "", faults)
     regimes = _regimes(_subtables(tables, "regimes"), faults)
     zone = str(outline.plant.timezone) if outline else "UTC"
     sources = {

@@ -9,34 +9,20 @@ from collections.abc import AsyncGenerator, AsyncIterator, Callable
 from contextlib import aclosing
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
 
 from ingest.inbox import Inbox
 from methods.problems import InputError, unknown
-from plant.periods import Series
 from plant.times import BEGINNING, DAY, FOREVER, Instant, rfc3339
 from service.archive import tables
 from service.archive.progress import Progress, part_of
+from service.archive.selection import Selection
 from service.evaluation.record import Record
 from service.plants import Catalogue
 from store import exports, inboxes
 from store.database import Database
 from store.figures import Revision
 
-Content = Literal["readings", "averages"]
-
 _VALUES_AT_ONCE, _FIGURES_AT_ONCE = 40_000, 2000
-
-
-@dataclass(frozen=True)
-class Selection:
-    content: Content
-    sources: list[str]
-    start: Instant = BEGINNING
-    end: Instant = FOREVER
-    only: str | None = None  # a channel, or a pollutant
-    series: Series | None = None  # None is each source's own period
-    as_of: Instant = FOREVER
 
 
 @dataclass(frozen=True)

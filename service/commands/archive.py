@@ -47,9 +47,10 @@ def export(
     """Write averages or readings as CSV or Parquet, or write an evidence bundle."""
     from plant.periods import Period, Series
     from plant.times import BEGINNING, FOREVER
-    from service.archive.exports import Export, Selection
+    from service.archive.exports import Export
     from service.archive.files import new_file
     from service.archive.progress import progress_bar
+    from service.archive.selection import Content, Selection
     from service.plants import Plants
 
     if bundle and (readings or only or period or rolling or as_of):
@@ -70,7 +71,7 @@ def export(
             if form is None:
                 await _write_bundle(database, data_dir, output, names, span)
                 return
-            content: Literal["readings", "averages"] = "readings" if readings else "averages"
+            content: Content = "readings" if readings else "averages"
             known_at = _time(as_of, catalogue, FOREVER)
             wanted = Export(
                 database, catalogue, Selection(content, names, *span, only, series, known_at)

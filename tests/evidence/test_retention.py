@@ -3,6 +3,7 @@ import pytest
 from methods.problems import InputError
 from plant.times import DAY, HOUR, now, parse_instant, rfc3339
 from service.archive.retention import apply_retention
+from service.workers.sealing import _Rounds
 from store import retention
 from tests.evidence.tools import bundled, checked, fetch, meddle, seal, sealer, texts, verified
 from tests.plants import at, plant_text, stream
@@ -59,7 +60,11 @@ async def test_an_average_that_is_computed_on_request_is_refused_and_not_shown_e
     service = await bench(f'{plant_text()}[storage]\nkeep_readings = "30d"')
     recent = rfc3339(TODAY - 2 * DAY)
     await service.feed(stream(60, start=FIRST, nox=50) + stream(60, start=recent, nox=70))
-    assert await retain(service) == 60
+    await _Rounds(service.context).run()  # as the worker does
+    assert {item["value"] for item in await service.items("/sources/s/readings")} == {70}
+    figure = {"pollutant": "nox", "period": "20min", "start": FIRST}
+    explained = await service.api.get("/sources/s/explain", params=figure)
+    assert explained.json()["warnings"][0].startswith("Retention has deleted the readings")
     for path in ("/sources/s/averages", "/exports/averages"):
         response = await service.api.get(path, params={"period": "30min", "from": FIRST})
         assert (response.status_code, "retention has deleted" in response.text) == (422, True)

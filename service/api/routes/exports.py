@@ -10,7 +10,7 @@ from plant.periods import Period, Series
 from plant.times import FOREVER
 from service.api.access import Reader
 from service.api.parameters import AsOf, Range, Service, visible_source
-from service.archive.exports import Export, Selection
+from service.archive.selection import Selection
 
 router = APIRouter(tags=["exports"])
 
@@ -70,6 +70,8 @@ async def export_averages(
 
 
 async def _streamed(context: Service, wanted: Selection, form: _Format) -> StreamingResponse:
+    from service.archive.exports import Export  # a service that exports nothing needs no Arrow
+
     async with context.queries.connection() as connection:
         export = Export(context.queries, await context.plants.refresh(connection), wanted)
     await export.check()
