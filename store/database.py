@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import asynccontextmanager, contextmanager, suppress
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
@@ -20,6 +20,13 @@ Row: TypeAlias = asyncpg.Record
 
 _POSTGRES_EPOCH = 946_684_800 * SECOND
 _CONNECT_TIMEOUT_S = 10
+_ANSWER_S = 2  # how long a server that is there may take over next to nothing
+# The server finds out within half a minute that a client's host is gone, and frees its locks.
+_KEEP_ALIVE = {
+    "tcp_keepalives_idle": "15",
+    "tcp_keepalives_interval": "5",
+    "tcp_keepalives_count": "3",
+}
 _PASSING_FAULTS = (
     OSError,
     asyncpg.PostgresConnectionError,
@@ -27,6 +34,7 @@ _PASSING_FAULTS = (
     asyncpg.InsufficientResourcesError,
     asyncpg.TransactionRollbackError,
     asyncpg.ReadOnlySQLTransactionError,
+    asyncpg.IdleInTransactionSessionTimeoutError,
     asyncpg.InsufficientPrivilegeError,
     asyncpg.InvalidAuthorizationSpecificationError,
     asyncpg.InvalidCatalogNameError,
@@ -56,11 +64,17 @@ class Lock(IntEnum):
 
 
 class Database:
-    def __init__(self, url: str, size: int, statement_timeout_s: int = 0) -> None:
-        self.url, self._size = url, size
-        self._settings = {
+    def __init__(self, url: str, size: int, timeout_s: int = 0) -> None:
+        """`timeout_s` bounds a statement, and a silence of the link as seen from either end.
+
+        So a client gives up on a server that is cut off, and the server frees its locks.
+        """
+        self.url, self._size, self.timeout_s = url, size, timeout_s
+        self._settings = _KEEP_ALIVE | {
             "application_name": "fluewatch",
-            "statement_timeout": str(statement_timeout_s * 1000),
+            "statement_timeout": f"{timeout_s}s",
+            "idle_in_transaction_session_timeout": f"{timeout_s}s",
+            "idle_session_timeout": f"{timeout_s}s",
             "timezone": "UTC",
             "jit": "off",  # compiling costs more than any of these queries
         }
@@ -72,7 +86,9 @@ class Database:
             self.url,
             min_size=0,
             max_size=self._size,
-            timeout=_CONNECT_TIMEOUT_S,
+            timeout=min(self.timeout_s or _CONNECT_TIMEOUT_S, _CONNECT_TIMEOUT_S),
+            command_timeout=self.timeout_s + _ANSWER_S if self.timeout_s else None,
+            max_inactive_connection_lifetime=self.timeout_s / 2 or 300,
             init=_prepare,
             server_settings=self._settings,
         )
@@ -88,8 +104,18 @@ class Database:
     async def connection(self) -> AsyncIterator[Connection]:
         """Advisory locks that are taken on it end with it."""
         with _translated_errors():
-            async with self._pool.acquire() as connection:
+            connection = await self._pool.acquire()
+            try:
                 yield connection
+            except asyncpg.ReadOnlySQLTransactionError:
+                connection.terminate()  # it may stay read-only when a new one would not be
+                raise
+            finally:
+                await asyncio.shield(self._release(connection))
+
+    async def _release(self, connection: Connection) -> None:
+        with suppress(asyncpg.PostgresError, *_PASSING_FAULTS):  # the pool then drops it
+            await self._pool.release(connection, timeout=_ANSWER_S)
 
     @asynccontextmanager
     async def transaction(self) -> AsyncIterator[Connection]:
@@ -103,6 +129,8 @@ class Database:
             self.connection() as connection,
             connection.transaction(isolation="repeatable_read", readonly=True),
         ):
+            if self.timeout_s:  # its reader may be slow, and it blocks no writer
+                await connection.execute("SET LOCAL idle_in_transaction_session_timeout = 0")
             yield connection
 
 
@@ -123,12 +151,25 @@ def storable(text: str) -> str:
 
 @contextmanager
 def _translated_errors() -> Iterator[None]:
+    task = asyncio.current_task()
+    assert task
+    cancellations = task.cancelling()
     try:
         yield
     except (asyncpg.DataError, asyncpg.IntegrityConstraintViolationError) as error:
         raise RefusedError(str(error)) from error
     except _PASSING_FAULTS as error:
-        raise UnavailableError(str(error) or type(error).__name__) from error
+        if task.cancelling() > cancellations and _follows_cancellation(error):
+            raise asyncio.CancelledError from None  # a failed rollback must not lead to a retry
+        silence = "it does not answer" if isinstance(error, TimeoutError) else type(error).__name__
+        raise UnavailableError(str(error) or silence) from error
+
+
+def _follows_cancellation(error: BaseException) -> bool:
+    earlier = error.__context__
+    return isinstance(earlier, asyncio.CancelledError) or bool(
+        earlier and _follows_cancellation(earlier)
+    )
 
 
 async def _prepare(connection: "asyncpg.Connection[Any]") -> None:

@@ -49,14 +49,6 @@ async def claim(connection: Connection, destination: str) -> bool:
     return await try_claim(connection, Lock.delivery, zlib.crc32(destination.encode()) >> 1)
 
 
-async def expire_if_idle(connection: Connection, seconds: int) -> None:
-    """A process that freezes or is cut off then loses its claims. It takes PostgreSQL 14."""
-    await connection.execute(
-        "SELECT set_config(name, $1, false) FROM pg_settings WHERE name = 'idle_session_timeout'",
-        f"{seconds}s",
-    )
-
-
 async def due(
     connection: Connection, destination: str, now: Instant, limit: int, old: Instant | None
 ) -> list[Delivery]:

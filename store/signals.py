@@ -7,7 +7,7 @@ from typing import Literal, get_args
 
 import asyncpg
 
-from store.database import Connection
+from store.database import Connection, Database, UnavailableError
 
 Signal = Literal["work", "results", "events", "plant"]
 
@@ -34,8 +34,8 @@ class Alarm:
 
 
 class Signals:
-    def __init__(self, url: str) -> None:
-        self._url = url
+    def __init__(self, url: str, timeout_s: int) -> None:
+        self._url, self._timeout_s = url, timeout_s
         self._alarms: dict[Alarm, tuple[Signal, ...]] = {}
 
     @contextlib.contextmanager
@@ -48,21 +48,23 @@ class Signals:
             del self._alarms[alarm]
 
     async def run(self) -> None:
-        while True:
-            with contextlib.suppress(OSError, asyncpg.PostgresError, asyncpg.InterfaceError):
-                await self._listen()
-            await asyncio.sleep(1)
+        async with Database(self._url, 1, self._timeout_s) as database:
+            while True:
+                with contextlib.suppress(UnavailableError, asyncpg.PostgresError):
+                    await self._listen(database)
+                await asyncio.sleep(1)
 
-    async def _listen(self) -> None:
-        connection = await asyncpg.connect(self._url)
-        try:
-            lost = asyncio.Event()
-            connection.add_termination_listener(lambda _: lost.set())
+    async def _listen(self, database: Database) -> None:
+        async with database.connection() as connection:
             for signal in get_args(Signal):
                 await connection.add_listener(f"fluewatch_{signal}", self._ring)
-            await lost.wait()
-        finally:
-            connection.terminate()
+            try:
+                while True:  # only a question shows that a link has gone silent
+                    await asyncio.sleep(1)
+                    await connection.execute("SELECT")
+            finally:
+                with contextlib.suppress(asyncpg.InterfaceError):  # it has ended already
+                    connection.terminate()
 
     def _ring(self, _connection: object, _pid: int, channel: str, _payload: object) -> None:
         for alarm, signals in self._alarms.items():

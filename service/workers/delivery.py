@@ -30,11 +30,11 @@ ROLES = {Role.deliver}
 OUTBOX = Gauge("fluewatch_deliveries", "Events in the outbox", ["destination", "state"])
 
 _TICK_S = 0.5
-_IDLE_LIMIT_S = 30
 
 
 async def run(context: Context) -> None:
-    async with Database(context.database.url, 1) as own, asyncio.TaskGroup() as tasks:
+    url, timeout_s = context.database.url, context.database.timeout_s
+    async with Database(url, 1, timeout_s) as own, asyncio.TaskGroup() as tasks:
         tasks.create_task(_keep_house(context))
         while True:
             await _serve(context, own, context.plants.current.plant.alerts)
@@ -56,7 +56,6 @@ async def _serve(context: Context, own: Database, alerts: dict[str, Destination]
 
     async def while_connected() -> None:
         async with own.connection() as connection:
-            await deliveries.expire_if_idle(connection, _IDLE_LIMIT_S)
             try:
                 await _dispatch(context, Line(connection), alerts, dict(senders), faults)
             except ExceptionGroup as group:

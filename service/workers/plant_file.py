@@ -4,6 +4,7 @@ import logging
 
 from methods.problems import InputError
 from plant.loading import load_plant
+from plant.text import read_text
 from service.context import Context, Role
 from service.persistence import persist
 from store import audit
@@ -14,7 +15,9 @@ ROLES = set(Role)
 
 
 async def run(context: Context) -> None:
-    seen = applied = _stamp(context)
+    # The file may have been saved while the service waited for its database.
+    seen = _stamp(context)
+    applied = seen if _is_as_found(context) else None
 
     async def refresh() -> None:
         async with context.database.connection() as connection:
@@ -29,6 +32,13 @@ async def run(context: Context) -> None:
             if stood_still and seen != applied:
                 await persist("applying the plant file", lambda: _apply(context))
                 applied = seen
+
+
+def _is_as_found(context: Context) -> bool:
+    try:
+        return read_text(context.options.plant_file) == context.first_plant_text
+    except InputError:
+        return False
 
 
 def _stamp(context: Context) -> tuple[int, int] | None:
