@@ -15,16 +15,13 @@ from dataclasses import dataclass, field
 from functools import partial
 from uuid import UUID, uuid4
 
-import aiomqtt
-
-from ingest.publisher import publisher
 from ingest.routing import router_of
 from plant.times import BEGINNING, FOREVER, SECOND, Instant, now
 from service.context import Context
 from service.persistence import persist
-from service.sessions.session import TICK_S, Link, Session, Store
+from service.sessions.session import TICK_S, Link, Session, Store, visit
 from store import broker_sessions
-from store.database import Connection, UnavailableError
+from store.database import Connection
 
 logger = logging.getLogger(__name__)
 
@@ -52,8 +49,9 @@ class Keeper:
         common = Session(self._context, self._context.common_id, self._common_topics, self._store)
         while True:
             self._net = None
-            await common.attend(self._lay_nets, self._drain_abandoned)
-            await asyncio.sleep(1)
+            if self._own.link:
+                await common.attend(self._lay_nets, self._drain_abandoned)
+            await asyncio.sleep(0.5)
 
     def _shareable(self) -> list[str]:
         return router_of(self._context.plants.current.plant).shareable
@@ -68,8 +66,8 @@ class Keeper:
         replaced: _Net | None = None
         while True:
             await asyncio.sleep(TICK_S)
-            for net in filter(None, (replaced, self._net)):
-                await self._renew(net)
+            for each in filter(None, (replaced, self._net)):
+                await self._renew(each)
             if replaced and self._net and await self._took_up(replaced, self._net.laid):
                 replaced = None
             net, link = self._net, self._own.link
@@ -87,7 +85,7 @@ class Keeper:
     async def _laid(self, link: Link) -> _Net:
         net = _Net(self._net_prefix + uuid4().hex[:8], self._shareable(), link)
         await self._renew(net)
-        await persist("laying a net", partial(self._visit, net.client_id, net.topics))
+        await persist("laying a net", partial(visit, self._context, net.client_id, net.topics))
         net.laid = now()
         return net
 
@@ -142,18 +140,8 @@ class Keeper:
     async def _remove(self, client_id: str, holder: UUID) -> None:
         """A member's session stays at the broker, empty: its owner may be returning to it."""
         if client_id.startswith(self._net_prefix):
-            await persist("removing a net", partial(self._visit, client_id, None))
+            await persist("removing a net", partial(visit, self._context, client_id, None))
         await self._note(lambda c: broker_sessions.forget(c, client_id, holder))
-
-    async def _visit(self, client_id: str, topics: list[str] | None) -> None:
-        """Leave a session that is subscribed to `topics`. None ends the session."""
-        assert self._context.broker
-        try:
-            async with publisher(self._context.broker, client_id, topics is None) as client:
-                if topics:
-                    await client.subscribe([(topic, 1) for topic in topics])
-        except aiomqtt.MqttError as error:
-            raise UnavailableError(f"the broker at {self._context.broker}: {error}") from None
 
     async def _note(self, change: Callable[[Connection], Awaitable[object]]) -> None:
         async def attempt() -> None:

@@ -7,13 +7,17 @@ batch with that mark is stored, so is everything that the broker had queued for 
 import asyncio
 import contextlib
 import logging
+import math
 import time
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from typing import Any
 from urllib.parse import quote
 from uuid import uuid4
 
+import aiomqtt
+
 from ingest.messages import Message
+from ingest.publisher import publisher
 from ingest.routing import Router
 from ingest.subscriber import Batch, Subscriber
 from plant.times import BEGINNING, SECOND, Instant, now
@@ -21,6 +25,7 @@ from service import metrics
 from service.context import Context
 from service.persistence import first_of, persist
 from store import broker_sessions
+from store.database import UnavailableError
 
 logger = logging.getLogger(__name__)
 
@@ -31,11 +36,22 @@ MARKS = "fluewatch/intakes/"
 TICK_S = 0.2
 _LEAVE_AFTER_S = broker_sessions.LEASE_S / 2  # so that it has left before another comes
 _FINISHING_S = 10
-_WORRYING_LAG = 60 * SECOND
+_WORRYING_S = 30
 
 
 def shared(context: Context, topic: str) -> str:
     return f"$share/{context.common_id}/{topic}"
+
+
+async def visit(context: Context, client_id: str | None, topics: Sequence[str] | None) -> None:
+    """Leave a session at the broker that is subscribed to `topics`. None ends the session."""
+    assert context.broker
+    try:
+        async with publisher(context.broker, client_id, clean_session=topics is None) as client:
+            if topics:
+                await client.subscribe([(topic, 1) for topic in topics])
+    except aiomqtt.MqttError as error:
+        raise UnavailableError(f"the broker at {context.broker}: {error}") from None
 
 
 class Session:
@@ -53,6 +69,7 @@ class Session:
         self.stored_through = BEGINNING
         self._context, self._wanted, self._store, self._own = context, topics, store, own
         self._alone = own and not context.options.shared  # it needs neither marks nor a lease
+        self._linked = 0.0  # when the broker last showed that it is there; infinite during a batch
         self._mark_topic = MARKS + quote(client_id, safe="")
 
     @property
@@ -63,6 +80,8 @@ class Session:
 
     async def attend(self, *duties: Callable[[], Coroutine[Any, Any, None]]) -> None:
         """Store its messages until the lease is lost, or one of `duties` ends."""
+        if self._own and not self._alone:  # one that is cut off must not keep periods open
+            await persist("reaching the broker", lambda: visit(self._context, None, None))
         if not await persist("heartbeat", self._renew):
             return
         assert self._context.broker
@@ -73,7 +92,8 @@ class Session:
             async with subscriber as self.subscriber:
                 await first_of(
                     self._consume(subscriber),
-                    self._keep_lease(subscriber),
+                    self._keep_lease(),
+                    self._watch(subscriber),
                     *(duty() for duty in duties),
                 )
         finally:
@@ -93,6 +113,7 @@ class Session:
     async def _consume(self, subscriber: Subscriber) -> None:
         while True:
             storing = asyncio.ensure_future(self._take(subscriber, await subscriber.batch()))
+            self._linked = math.inf  # the answer to a subscription comes behind a backlog
             try:
                 await asyncio.shield(storing)
             except asyncio.CancelledError:
@@ -100,6 +121,7 @@ class Session:
                     await asyncio.wait([storing], timeout=_FINISHING_S)
                 storing.cancel()
                 raise
+            self._linked = time.monotonic()
 
     async def _take(self, subscriber: Subscriber, batch: Batch) -> None:
         messages = [m for m in batch.messages if not m.topic.startswith(MARKS)]
@@ -111,35 +133,40 @@ class Session:
             if mark.topic == self._mark_topic:
                 self.stored_through = max(self.stored_through, _time_of(mark))
 
-    async def _keep_lease(self, subscriber: Subscriber) -> None:
-        renewed, worried = time.monotonic(), now()
-        while True:
+    async def _watch(self, subscriber: Subscriber) -> None:
+        """Find out how far the queue is stored. It ends if another intake should take over."""
+        self._linked = calm = time.monotonic()
+        while self._alone or time.monotonic() - self._linked < _LEAVE_AFTER_S:
             subscriber.listen_to(self._topics())
-            if not subscriber.subscribed:
-                worried = now()
-            elif self._alone:
-                self.stored_through = now()
-            else:
-                subscriber.send(self._mark_topic, b"%d" % now(), qos=1)
-            if now() - max(self.stored_through, worried) > _WORRYING_LAG:
-                worried = now()
+            if subscriber.subscribed:
+                self._linked = max(self._linked, time.monotonic())
+                if self._alone:
+                    self.stored_through = now()
+                else:
+                    subscriber.send(self._mark_topic, b"%d" % now(), qos=1)
+            if not subscriber.subscribed or now() - self.stored_through < _WORRYING_S * SECOND:
+                calm = time.monotonic()
+            elif time.monotonic() - calm > _WORRYING_S:
+                calm = time.monotonic()
                 logger.warning(
                     "no period can close until the session %r has caught up. If it has no backlog, "
                     "let Fluewatch publish and subscribe to %s# at the broker",
                     *(self.client_id, MARKS),
                 )
             await asyncio.sleep(TICK_S)
-            if self._alone and time.monotonic() - renewed < 1:
-                continue
-            left_s, asked = renewed + _LEAVE_AFTER_S - time.monotonic(), time.monotonic()
+        logger.warning("leaving the session %r until the broker answers", self.client_id)
+
+    async def _keep_lease(self) -> None:
+        held, renewed = True, time.monotonic()
+        while held:
+            await asyncio.sleep(1 if self._alone else TICK_S)
+            left_s, renewed = renewed + _LEAVE_AFTER_S - time.monotonic(), time.monotonic()
             try:
                 async with asyncio.timeout(None if self._alone else left_s):
-                    if not await persist("heartbeat", self._renew):
-                        return
+                    held = await persist("heartbeat", self._renew)
             except TimeoutError:
                 logger.warning("leaving the session %r until the database answers", self.client_id)
                 return
-            renewed = asked
 
     async def _renew(self) -> bool:
         async with self._context.database.connection() as connection:
