@@ -73,9 +73,12 @@ export function downloadsPanel(choice) {
 }
 
 function fetchReport(choice, { content, format, lang }) {
-  const year = content === "verdict" && { from: null, to: null, year: choice.last.slice(0, 4) };
+  const own = {
+    verdict: { from: null, to: null, year: choice.last.slice(0, 4) },
+    inventory: { pollutant: null },
+  };
   return download(
-    apiAddress(`reports/${content}`, { ...reportQuery(choice), ...year, format, lang }),
+    apiAddress(`reports/${content}`, { ...reportQuery(choice), ...own[content], format, lang }),
   );
 }
 
