@@ -47,7 +47,6 @@ class Router:
         self._routes: dict[str, Route] = {}
         # This wildcard lets a mistyped source show up as a reject instead of vanishing.
         filters = {f"{READINGS_TOPIC}/#"}
-        fragile: set[str] = set()
         for source_id, source in plant.sources.items():
             for listener in _listeners(source_id, source):
                 topic = listener.feed.topic_for(source_id)
@@ -57,10 +56,14 @@ class Router:
                 else:
                     (self._wild if has_wildcard(topic) else self._exact)[topic].append(listener)
                 filters.add(named.whole_node if named else topic)
-                if named or listener.feed.receipt_time != "never":
-                    fragile.add(topic)
         self.subscriptions = disjoint(filters)
         # Sparkplug needs its order, and a time of receipt would make a repeat a second reading.
+        fragile = {
+            feed.topic_for(source_id)
+            for source_id, source in plant.sources.items()
+            for feed in source.feeds.values()
+            if feed.receipt_time != "never" or SparkplugTopic.of(feed.topic or "")
+        }
         self.shareable = [
             each
             for each in self.subscriptions
