@@ -1,0 +1,44 @@
+"""`evaluate` beside a pandas script, and the memory of `export` at ten times the size."""
+
+import re
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+from benchmarks.rig import CACHE, ROOT, Rig
+from benchmarks.scores import Score
+from tests.running import COMMAND
+
+
+async def measure(rig: Rig) -> list[Score]:
+    evaluated = _output(_with_pandas(), "evaluate_year.py", "--no-import")
+    sizes = "--readings", rig.sized(1_000_000), "--periods", rig.sized(130_000)
+    exported = _output(sys.executable, "export_memory.py", *sizes)
+    slower = re.search(r"against pandas, by the clock: ([\d.]+)x", evaluated)
+    growth = re.search(r"at most ([\d.]+) times the memory", exported)
+    if not (slower and growth and "Both give the same" in evaluated):
+        raise SystemExit("a script above did not finish")
+    return [
+        Score("evaluate on a year, against pandas", float(slower[1]), "x", most=3),
+        Score("export's memory at ten times the size", float(growth[1]), "x", most=1.1),
+    ]
+
+
+def _with_pandas() -> Path:
+    """A Python apart from Fluewatch's, whose pyarrow would load pandas at every start."""
+    programs = CACHE / "pandas" / "bin"
+    if not (programs / "pip").exists():
+        venv.create(programs.parent, with_pip=True)
+    install = [programs / "pip", "install", "--quiet", "--disable-pip-version-check"]
+    subprocess.run([*install, "--constraint", ROOT / "constraints.txt", "pandas"], check=True)
+    (programs / COMMAND.name).unlink(missing_ok=True)
+    (programs / COMMAND.name).symlink_to(COMMAND)
+    return programs / "python"
+
+
+def _output(python: object, script: str, *arguments: object) -> str:
+    command = [python, ROOT / "benchmarks" / script, *arguments]
+    output = subprocess.run(list(map(str, command)), stdout=subprocess.PIPE, text=True).stdout
+    print(output, end="")
+    return output
