@@ -88,6 +88,6 @@ class Mosquitto:
             self._process = subprocess.Popen(command, stdout=log, stderr=log)
         eventually(lambda: accepts(self.port))
 
-    def stop(self):
-        self._process.send_signal(signal.SIGTERM)
+    def stop(self, how=signal.SIGTERM):
+        self._process.send_signal(how)
         self._process.wait()

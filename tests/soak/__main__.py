@@ -1,0 +1,67 @@
+"""`python -m tests.soak`. It exits with 1, and keeps the logs, if a check fails."""
+
+import shutil
+import signal
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tests.soak.checks import CHECKS
+from tests.soak.faults import BROKER_CRASH, KINDS, schedule
+from tests.soak.installation import ROLES
+from tests.soak.soaking import soaked
+
+
+def soak(
+    seed: Annotated[int, typer.Option(help="Of the readings and the faults' schedule.")] = 1,
+    faults: Annotated[int, typer.Option(min=0)] = 200,
+    duration: Annotated[int, typer.Option(min=1, help="Seconds that the faults span.")] = 450,
+    crash_broker: Annotated[
+        bool, typer.Option(help="Add kill -9 of the broker, which loses readings.")
+    ] = False,
+) -> None:
+    """Stream known data through two processes of each role while faults are injected."""
+    began, folder = time.monotonic(), Path(tempfile.mkdtemp(prefix="fluewatch-soak-"))
+    copies, failed = dict.fromkeys(ROLES, 2), False
+    planned = schedule(
+        seed, faults, duration, copies, KINDS | BROKER_CRASH if crash_broker else KINDS
+    )
+    typer.echo(f"The logs are in {folder}")
+    with soaked(folder, seed, planned, copies, typer.echo) as site:
+        typer.echo()
+        for kind, count in sorted(Counter(fault.kind for fault in planned).items()):
+            typer.echo(f"{count:7} {kind}")
+        typer.echo(f"\n{_summary(site)}\n")
+        for check in CHECKS:
+            complaints = list(check(site))
+            failed |= bool(complaints)
+            typer.echo(f"{'FAILED' if complaints else 'ok':7} {check.__name__.replace('_', ' ')}")
+            for complaint in complaints:
+                typer.echo(f"        {complaint}")
+    typer.echo(f"\nSeed {seed}, {faults} faults, {time.monotonic() - began:.0f} s in all.")
+    if failed:
+        raise typer.Exit(1)
+    shutil.rmtree(folder)
+
+
+def _summary(site):
+    averages = sum(len(each["averages"]) for both in site.offline.values() for each in both)
+    exceedances = sum(len(both[0]["exceedances"]) for both in site.offline.values())
+    events = site.number(f"SELECT count(*) FROM events WHERE number <= {site.last_event}")
+    heard = [event["id"] for event in site.webhook.events]
+    drained = sum(member.log.count("retired it") for member in site.installation.members)
+    return (
+        f"{site.messages} messages, {site.stored_meanwhile:.1%} stored when the faults ended\n"
+        f"{averages} averages and {exceedances} exceedances to compare\n"
+        f"{events} events; the webhook got {len(heard) - len(set(heard))} repeats\n"
+        f"{drained} abandoned sessions drained\n"
+        f"{site.settled_s:.0f} s from the last reading until all was closed and delivered"
+    )
+
+
+signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the servers are stopped
+typer.run(soak)

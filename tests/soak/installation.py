@@ -1,0 +1,79 @@
+"""Fluewatch in split roles, each process with links of its own to the database and the broker."""
+
+import os
+import subprocess
+from contextlib import ExitStack
+from pathlib import Path
+
+from service.embedded.folder import free_port
+from tests.alerts.receivers import SECRET
+from tests.running import Fluewatch
+from tests.servers import eventually, missing
+from tests.soak.proxy import Proxy
+
+ROLES = ("intake", "evaluate", "deliver", "api")
+DATABASE_TIMEOUT_S = 4
+
+
+class Timescale:
+    """A server that may be restarted, as nobody else uses it."""
+
+    def __init__(self):
+        if os.geteuid():
+            missing("root, which a TimescaleDB of one's own needs,")
+        self._env = os.environ | {"TIMESCALEDB_PORT": str(free_port())}
+
+    def __enter__(self):
+        self.url = self.do("start")
+        return self
+
+    def __exit__(self, *_):
+        self.do("stop")
+
+    def do(self, action):
+        command = ["bash", Path(__file__).parents[2] / ".ci" / "timescaledb", action]
+        done = subprocess.run(command, env=self._env, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return done.stdout.strip()
+
+
+class Member(Fluewatch):
+    def __init__(self, stack, folder, plant, database_url, mqtt_url, role, name):
+        self.role, self.name = role, name
+        self.links = {
+            "database": stack.enter_context(Proxy(database_url)),
+            "broker": stack.enter_context(Proxy(mqtt_url)),
+        }
+        super().__init__(
+            *(folder, plant, self.links["database"].url, self.links["broker"].url),
+            *("--role", role, "--database-timeout", str(DATABASE_TIMEOUT_S)),
+            *(("--shared", "--client-id", name) if role == "intake" else ()),
+            env={"CONTROL_ROOM_SECRET": SECRET},
+        )
+        self.log_file = folder / f"{name}.log"
+        stack.callback(lambda: self.process and self.kill())
+
+
+class Installation(ExitStack):
+    """Its processes all start at once. `copies` says how many each role has."""
+
+    def __init__(self, folder, plant, database_url, mqtt_url, copies):
+        super().__init__()
+        self.members = [
+            Member(self, folder, plant, database_url, mqtt_url, role, f"{role}-{number + 1}")
+            for role, count in copies.items()
+            for number in range(count)
+        ]
+
+    def start(self):
+        for member in self.members:
+            member.start(wait=False)
+        self.await_ready()
+        return self
+
+    def await_ready(self):
+        for member in self.members:
+            eventually(member.is_ready, within_s=120)
+
+    def of(self, role):
+        return [member for member in self.members if member.role == role]

@@ -1,0 +1,72 @@
+"""One soak, from starting the servers to a site that is ready to be checked."""
+
+import time
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cached_property
+
+from tests.servers import Mosquitto, eventually, fresh_database, sql
+from tests.soak import checks, faults
+from tests.soak.installation import Installation, Timescale
+from tests.soak.outside import SOURCES, Browser, Devices, TopicReader, Webhook, plant_file
+
+_PATIENCE_S = 90
+
+
+class Site:
+    def __init__(self, stack, folder, copies):
+        enter, self.folder, self.sent = stack.enter_context, folder, {}
+        self.timescale, self.broker = enter(Timescale()), enter(Mosquitto(folder))
+        self.database_url = enter(fresh_database(self.timescale.url))
+        self.webhook, self.topic = enter(Webhook()), enter(TopicReader(self.broker))
+        self.installation = enter(
+            Installation(
+                folder, plant_file(self.webhook), self.database_url, self.broker.url, copies
+            )
+        ).start()
+        self.api = self.installation.of("api")[0]
+        self.browser = enter(Browser([member.url for member in self.installation.of("api")]))
+
+    @property
+    def messages(self):
+        return sum(map(len, self.sent.values()))
+
+    @cached_property
+    def offline(self):
+        return checks.evaluated_offline(self)
+
+    def number(self, query):
+        return sql(self.database_url, query)[0][0]
+
+    def settle(self):
+        """Wait for the work to be done. If it never is, the checks say what is missing."""
+        self.installation.await_ready()
+        with suppress(AssertionError):
+            eventually(self._is_evaluated, _PATIENCE_S)
+        self.last_event = self.number("SELECT coalesce(max(number), 0) FROM events")
+        with suppress(AssertionError):
+            eventually(lambda: not any(checks.events_were_delivered(self)), _PATIENCE_S)
+
+    def _is_evaluated(self):
+        time.sleep(0.25)
+        done = self.number(
+            "SELECT count(*) FROM (SELECT state::jsonb AS inbox FROM inboxes) AS each"
+            " WHERE (inbox->'closed_until')::int8 > (inbox->'last')::int8 + 10e6"
+            " AND inbox->'changes' = '[]' AND inbox->'taken' = '[]'"
+        )
+        return (
+            done == len(SOURCES) and self.number("SELECT count(*) FROM readings") >= self.messages
+        )
+
+
+@contextmanager
+def soaked(folder, seed, planned, copies, say=lambda _: None):
+    with ExitStack() as stack:
+        site = Site(stack, folder, copies)
+        with Devices(site.broker, seed) as devices:
+            site.sent = devices.sent
+            faults.inject(site, planned, say)
+            site.stored_meanwhile = site.number("SELECT count(*) FROM readings") / site.messages
+        ended = time.monotonic()
+        site.settle()
+        site.settled_s = time.monotonic() - ended
+        yield site
