@@ -78,7 +78,7 @@ async def test_odd_json_is_refused_with_its_cause(visitor):
         (b'{"token": "a\\u0000"}', "a NUL, \\u0000, at position 12"),
         (b'{"token": "\\uDC00"}', "half of a character"),
         (b'{"token": "\xed\xa0\x80"}', "not UTF-8 at byte 11"),
-        ('{"name": "Ольга"}'.encode("cp1251"), "not UTF-8 at byte 10"),
+        ('{"name": "Смена"}'.encode("cp1251"), "not UTF-8 at byte 10"),
         (b'{"token": "\0"}', "JSON decode error"),
     ]:
         status, detail = refusal(await visitor().post("/session", content=body, headers=JSON))

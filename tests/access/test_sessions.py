@@ -8,16 +8,16 @@ from service.access import identity
 from tests.plants import at
 from tests.running import TOKEN
 
-OLGA = {"name": "Ольга", "password": "зимний дымоход"}
+SHIFT = {"name": "Смена", "password": "зимний дымоход"}
 MARK = {"action": "invalid", "start": at(), "end": at(20), "reason": "a leak in the probe"}
 
 
 @pytest.fixture
-async def olga(site, visitor):
+async def shift(site, visitor):
     """An operator's browser, logged in."""
-    assert (await site.api.post("/users", json=OLGA | {"role": "operator"})).status_code == 201
+    assert (await site.api.post("/users", json=SHIFT | {"role": "operator"})).status_code == 201
     browser = visitor()
-    browser.headers["X-CSRF-Token"] = (await browser.post("/session", json=OLGA)).json()["csrf"]
+    browser.headers["X-CSRF-Token"] = (await browser.post("/session", json=SHIFT)).json()["csrf"]
     return browser
 
 
@@ -30,24 +30,24 @@ async def run_sql(site, query):
         return await connection.fetch(query)
 
 
-async def test_an_operator_writes_under_their_own_name_and_logs_out(site, visitor, olga):
-    csrf = olga.headers["X-CSRF-Token"]
-    shown = (await olga.get("/session")).json()
-    assert shown == {"name": "Ольга", "role": "operator", "sources": None, "csrf": csrf}
-    assert (await olga.post("/sources/s/decisions", json=MARK)).json()["actor"] == "Ольга"
+async def test_an_operator_writes_under_their_own_name_and_logs_out(site, visitor, shift):
+    csrf = shift.headers["X-CSRF-Token"]
+    shown = (await shift.get("/session")).json()
+    assert shown == {"name": "Смена", "role": "operator", "sources": None, "csrf": csrf}
+    assert (await shift.post("/sources/s/decisions", json=MARK)).json()["actor"] == "Смена"
 
     copy = visitor()
-    copy.cookies.update(olga.cookies)
+    copy.cookies.update(shift.cookies)
     assert await status(copy) == 200
-    assert (await olga.delete("/session")).status_code == 204
-    assert not olga.cookies
+    assert (await shift.delete("/session")).status_code == 204
+    assert not shift.cookies
     assert await status(copy) == 401
 
 
-async def test_a_write_needs_the_csrf_token_of_its_own_session(site, visitor, olga):
-    other = (await visitor().post("/session", json=OLGA)).json()["csrf"]
+async def test_a_write_needs_the_csrf_token_of_its_own_session(site, visitor, shift):
+    other = (await visitor().post("/session", json=SHIFT)).json()["csrf"]
     for wrong in (other, "", "ÿ".encode("latin-1")):
-        sent = await olga.post("/sources/s/decisions", json=MARK, headers={"X-CSRF-Token": wrong})
+        sent = await shift.post("/sources/s/decisions", json=MARK, headers={"X-CSRF-Token": wrong})
         assert sent.status_code == 403
     assert await site.items("/sources/s/decisions") == []
 
@@ -68,25 +68,25 @@ async def test_a_link_sets_a_guarded_cookie(visitor, scheme):
     assert (await browser.get("/session")).json()["role"] == "admin"
 
 
-async def test_a_login_forgives_case_and_spelling_but_tells_no_names(visitor, olga):
-    typed = {"name": " ольга ", "password": OLGA["password"].replace("й", "и\u0306")}
-    assert (await visitor().post("/session", json=typed)).json()["name"] == "Ольга"
+async def test_a_login_forgives_case_and_spelling_but_tells_no_names(visitor, shift):
+    typed = {"name": " смена ", "password": SHIFT["password"].replace("й", "и\u0306")}
+    assert (await visitor().post("/session", json=typed)).json()["name"] == "Смена"
 
-    wrong = await visitor().post("/session", json=OLGA | {"password": "летний дымоход"})
-    nobody = await visitor().post("/session", json=OLGA | {"name": "admin"})
+    wrong = await visitor().post("/session", json=SHIFT | {"password": "летний дымоход"})
+    nobody = await visitor().post("/session", json=SHIFT | {"name": "admin"})
     assert wrong.status_code == 401
     assert wrong.json() == nobody.json()
     assert "set-cookie" not in wrong.headers
 
 
-async def test_failed_logins_are_limited_without_locking_others_out(visitor, olga):
+async def test_failed_logins_are_limited_without_locking_others_out(visitor, shift):
     guesser = visitor("127.0.0.2")
-    guesses = (guesser.post("/session", json=OLGA | {"password": f"guess {n}"}) for n in range(8))
+    guesses = (guesser.post("/session", json=SHIFT | {"password": f"guess {n}"}) for n in range(8))
     assert sorted(r.status_code for r in await asyncio.gather(*guesses)) == [401] * 5 + [429] * 3
-    right = await guesser.post("/session", json=OLGA)
+    right = await guesser.post("/session", json=SHIFT)
     assert right.status_code == 429
     assert 0 < int(right.headers["Retry-After"]) <= 30
-    assert (await visitor().post("/session", json=OLGA)).status_code == 200
+    assert (await visitor().post("/session", json=SHIFT)).status_code == 200
 
 
 async def test_only_failures_count(visitor):
@@ -97,14 +97,14 @@ async def test_only_failures_count(visitor):
     assert [link.status_code for link in links] == [401] * 5 + [429]
 
 
-async def test_revoking_a_user_ends_their_sessions_for_good(site, visitor, olga):
-    assert (await site.api.delete("/users/Ольга")).status_code == 204
-    assert await status(olga) == 401
-    assert (await visitor().post("/session", json=OLGA)).status_code == 401
-    assert (await site.api.delete("/users/Ольга")).status_code == 404
+async def test_revoking_a_user_ends_their_sessions_for_good(site, visitor, shift):
+    assert (await site.api.delete("/users/Смена")).status_code == 204
+    assert await status(shift) == 401
+    assert (await visitor().post("/session", json=SHIFT)).status_code == 401
+    assert (await site.api.delete("/users/Смена")).status_code == 404
 
-    assert (await site.api.post("/users", json=OLGA | {"role": "admin"})).status_code == 201
-    assert await status(olga) == 401
+    assert (await site.api.post("/users", json=SHIFT | {"role": "admin"})).status_code == 201
+    assert await status(shift) == 401
     trail = [(entry["actor"], entry["action"]) for entry in await site.items("/audit")]
     assert trail[-3:] == [("admin", f"user.{done}") for done in ("created", "revoked", "created")]
 
@@ -120,14 +120,14 @@ async def test_revoking_a_token_ends_the_sessions_made_from_it(site, visitor):
     assert (await status(script), await status(screen)) == (401, 401)
 
 
-async def test_a_new_password_ends_sessions_and_logins_under_way(site, visitor, olga):
-    under_way = await identity.by_password(site.context, **OLGA)
+async def test_a_new_password_ends_sessions_and_logins_under_way(site, visitor, shift):
+    under_way = await identity.by_password(site.context, **SHIFT)
     new = {"password": "another long one"}
-    assert (await site.api.put("/users/Ольга/password", json=new)).status_code == 204
-    assert await status(olga) == 401
+    assert (await site.api.put("/users/Смена/password", json=new)).status_code == 204
+    assert await status(shift) == 401
     assert await identity.start_session(site.context, under_way) is None
-    assert (await visitor().post("/session", json=OLGA)).status_code == 401
-    assert (await visitor().post("/session", json=OLGA | new)).status_code == 200
+    assert (await visitor().post("/session", json=SHIFT)).status_code == 401
+    assert (await visitor().post("/session", json=SHIFT | new)).status_code == 200
 
 
 @pytest.mark.parametrize("changed", ["another-token-0123456789", "", None])
@@ -140,13 +140,13 @@ async def test_changing_the_admin_token_ends_its_sessions(site, visitor, changed
     assert (await browser.post("/session", json={"token": " "})).status_code == 401
 
 
-async def test_a_session_lasts_while_it_is_used(site, olga):
+async def test_a_session_lasts_while_it_is_used(site, shift):
     for days, expected in ((6, 200), (6, 200), (8, 401)):
         await run_sql(site, f"UPDATE sessions SET used = used - interval '{days} days'")
-        assert await status(olga) == expected
+        assert await status(shift) == expected
 
 
-async def test_only_hashes_are_stored_and_none_is_listed(site, olga):
+async def test_only_hashes_are_stored_and_none_is_listed(site, shift):
     token = (await site.api.post("/tokens", json={"name": "t", "role": "admin"})).json()["token"]
     hashes = [row[0] for row in await run_sql(site, "SELECT secret_hash FROM accounts ORDER BY id")]
     assert hashes[0].startswith("$argon2id$")
@@ -156,14 +156,14 @@ async def test_only_hashes_are_stored_and_none_is_listed(site, olga):
     stored = "".join(
         [row[0] for name in tables for row in await run_sql(site, f"SELECT t::text FROM {name} t")]
     )
-    for secret in (OLGA["password"], token, olga.cookies["fluewatch_session"]):
+    for secret in (SHIFT["password"], token, shift.cookies["fluewatch_session"]):
         assert secret not in stored
     for path in ("/users", "/tokens"):
         (listed,) = await site.items(path)
         assert set(listed) == {"name", "role", "sources", "created", "revoked"}
 
 
-async def test_a_bad_account_is_refused_with_its_cause(site, olga):
+async def test_a_bad_account_is_refused_with_its_cause(site, shift):
     good = {"name": "new", "role": "regulator", "password": "long enough"}
     for change, cause in [
         ({"name": "ОЛЬГА"}, "already called"),

@@ -48,11 +48,11 @@ def limited(keys=""):
 
 def test_a_shift_from_login_to_logout(start):
     service = start(limited())
-    user = {"name": "olga", "role": "operator", "password": PASSWORD}
+    user = {"name": "shift", "role": "operator", "password": PASSWORD}
     assert service.api.post("/users", json=user).status_code == 201
     analyser = Analyser(service)
     with browser_page(service.url, token=None) as page:
-        page.get_by_label("Name").fill("olga")
+        page.get_by_label("Name").fill("shift")
         page.get_by_label("Password").fill(PASSWORD)
         page.keyboard.press("Enter")
         expect(page.locator(".source")).to_contain_text("No readings yet")
@@ -66,7 +66,7 @@ def test_a_shift_from_login_to_logout(start):
         expect(page.get_by_role("status")).to_have_text("Limits exceeded: 1")
         expect(page).to_have_title(re.compile(r"^\(1\)"))
         item.get_by_role("button", name="Acknowledge").press("Enter")
-        expect(item).to_contain_text("Acknowledged by olga")
+        expect(item).to_contain_text("Acknowledged by shift")
 
         item.get_by_role("button", name="Cause").click()
         page.get_by_label("Category").select_option("process")
@@ -76,7 +76,7 @@ def test_a_shift_from_login_to_logout(start):
         page.get_by_role("link", name="Exceedances", exact=True).click()
         expect(page.locator("tbody tr")).to_contain_text(f"Process problem: {MARKUP}")
         [stored] = service.items("/exceedances")
-        assert (stored["acknowledged"]["by"], stored["cause"]) == ("olga", MARKUP)
+        assert (stored["acknowledged"]["by"], stored["cause"]) == ("shift", MARKUP)
 
         page.get_by_label("Acknowledged").select_option("false")
         expect(page).to_have_url(re.compile("#/exceedances[?]acknowledged=false$"))
