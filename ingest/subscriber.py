@@ -4,14 +4,13 @@ import asyncio
 import logging
 import threading
 import time
-from collections import deque
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from collections.abc import Awaitable, Callable, Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Self
 
-from paho.mqtt import client as paho
-from paho.mqtt.enums import CallbackAPIVersion
-from paho.mqtt.reasoncodes import ReasonCode
+import mqttium.api as mqtt
+from mqttium.errors import ConnectRefusedError, MQTTError, SubscribeError
 
 from ingest.broker_address import BrokerAddress
 from ingest.payloads.message import Message
@@ -21,7 +20,10 @@ logger = logging.getLogger(__name__)
 
 _MOST_MESSAGES = 2000
 _MOST_BYTES = 4 * 1024 * 1024
+_READ_AHEAD = 64  # messages of any size; the client would drop the link over a bound in bytes
 _KEEP_ALIVE_S = 10  # a silent link is found out in twice this, which is within the usual grace
+_CONNECTING_S, _LEAVING_S = 5, 2
+_SUBSCRIBING_S = 24 * 3600  # the answer queues behind messages, which wait for the database
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 1, 5
 # MQTT 3.1.1 gives no reason for a disconnection. A takeover shows as one brief connection after
 # another, each as long as the rival's pause, to a broker that never stops answering.
@@ -29,15 +31,22 @@ _TAKEOVERS_TOLERATED = 2
 _LONGEST_TAKEOVER_PAUSE_S = 30
 _BRIEF_S = 2 * _LONGEST_TAKEOVER_PAUSE_S
 
+_Errand = Callable[[mqtt.AsyncClient], Awaitable[object]]
 
-@dataclass(frozen=True, slots=True)
+
+@dataclass(slots=True)
 class Batch:
-    messages: list[Message]
-    receipts: list[tuple[int, int, int]]  # connection, packet id and QoS
+    messages: list[Message] = field(default_factory=list)
+    receipts: list[tuple[int, mqtt.Message]] = field(default_factory=list)  # with its connection
+    size_bytes: int = 0
 
 
 class Subscriber:
-    """When its buffer is full it stops reading, so a backlog waits in the broker, not in memory."""
+    """When its buffer is full it stops reading, so a backlog waits in the broker, not in memory.
+
+    The client has a thread and an event loop of its own. So the link stays alive however busy the
+    service is, and the service can use uvloop, on which the client does not run.
+    """
 
     def __init__(
         self,
@@ -48,69 +57,63 @@ class Subscriber:
     ) -> None:
         """`former_topics` are those that the session may still be subscribed to."""
         self.subscribed = False
+        self.connection = 0  # it changes at every loss of the link
         self._address, self._client_id = address, client_id
         self._topics, self._former = list(topics), set(former_topics)
         self._connected_at: float | None = None
         self._brief_connections = 0
         self._received = 0
-        self._waiting: deque[tuple[Message, tuple[int, int, int]]] = deque()
-        self._waiting_bytes = 0
-        self.connection = 0  # it changes at every loss of the link
-        self._closing = False
-        self._room = threading.Condition()
-        self._arrived = asyncio.Event()
-        self._loop = asyncio.get_running_loop()
-        self._client = paho.Client(
-            CallbackAPIVersion.VERSION2, client_id, clean_session=False, manual_ack=True
-        )
-        self._client.on_connect = self._on_connect
-        self._client.on_connect_fail = self._on_connect_fail
-        self._client.on_subscribe = self._on_subscribe
-        self._client.on_disconnect = self._on_disconnect
-        self._client.on_message = self._on_message
-        self._client.reconnect_delay_set(_FIRST_PAUSE_S, _LONGEST_PAUSE_S)
-        if address.username is not None:
-            self._client.username_pw_set(address.username, address.password)
-        if address.tls:
-            self._client.tls_set_context(address.tls)
+        self._waiting, self._handing_over = Batch(), threading.Lock()
+        self._loop, self._arrived = asyncio.get_running_loop(), asyncio.Event()
+        # These belong to the client's thread.
+        self._room, self._new_topics = asyncio.Event(), asyncio.Event()
+        self._errands: asyncio.Queue[_Errand] = asyncio.Queue()
+        self._closing = asyncio.Event()
 
     async def __aenter__(self) -> Self:
-        self._client.connect_async(self._address.host, self._address.port, _KEEP_ALIVE_S)
-        self._client.loop_start()
+        self._network = asyncio.SelectorEventLoop()
+        self._thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
+        self._thread.start()
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        with self._room:
-            self._closing = True
-            self._room.notify_all()
-        self._client.disconnect()
-        await asyncio.to_thread(self._client.loop_stop)
+        self._in_thread(self._closing.set)
+        await asyncio.to_thread(self._thread.join)
 
     async def batch(self) -> Batch:
         """Whatever has arrived, as soon as anything has."""
-        while not self._waiting:
+        while not self._waiting.messages:
             self._arrived.clear()
             await self._arrived.wait()
-        with self._room:
-            taken, self._waiting, self._waiting_bytes = self._waiting, deque(), 0
-            self._room.notify_all()
-        return Batch([message for message, _ in taken], [receipt for _, receipt in taken])
+        with self._handing_over:
+            taken, self._waiting = self._waiting, Batch()
+        self._in_thread(self._room.set)
+        return taken
 
     def acknowledge(self, batch: Batch) -> None:
-        """Packet ids mean nothing on a later connection, which brings those messages again."""
-        with self._room:
-            for connection, packet_id, qos in batch.receipts:
+        """A receipt means nothing on a later connection, which brings those messages again."""
+
+        async def errand(client: mqtt.AsyncClient) -> None:
+            for connection, message in batch.receipts:
                 if connection == self.connection:
-                    self._client.ack(packet_id, qos)
+                    await client.ack(message)
+
+        self._in_thread(lambda: self._errands.put_nowait(errand))
 
     def listen_to(self, topics: Sequence[str]) -> None:
         if list(topics) != self._topics:
             self._former = self._former | set(self._topics)
             self._topics = list(topics)
-            self._subscribe()
+            self._in_thread(self._new_topics.set)
 
     def send(self, topic: str, payload: bytes, qos: int = 0) -> None:
-        self._client.publish(topic, payload, qos)
+        """At most once. It never waits for room, as the acknowledgements behind it would too."""
+
+        async def errand(client: mqtt.AsyncClient) -> None:
+            with suppress(MQTTError):
+                client.publish_nowait(topic, payload, qos=qos)
+
+        self._in_thread(lambda: self._errands.put_nowait(errand))
 
     @property
     def takeovers(self) -> int:
@@ -118,68 +121,145 @@ class Subscriber:
         since = self._connected_at
         return 0 if since and time.monotonic() - since > _BRIEF_S else self._brief_connections
 
-    def _subscribe(self) -> None:
-        """The new before the old go, so that nothing falls between them."""
-        topics = self._topics
-        self._client.subscribe([(topic, 1) for topic in topics])
-        if dropped := sorted(self._former - set(topics)):
-            self._client.unsubscribe(dropped)
+    def _in_thread(self, action: Callable[[], None]) -> None:
+        with suppress(RuntimeError):  # it has closed
+            self._network.call_soon_threadsafe(action)
 
-    def _on_connect(self, _c: Any, _u: Any, _flags: Any, reason: ReasonCode, _p: Any) -> None:
-        if reason.is_failure:
-            logger.error("the broker at %s refused the connection: %s", self._address, reason)
-        else:
-            self._connected_at = time.monotonic()
-            self._subscribe()
+    def _run(self) -> None:
+        with asyncio.Runner(loop_factory=lambda: self._network) as runner:
+            runner.run(_first_of(self._stay_connected(), self._until_closed()))
 
-    def _on_connect_fail(self, *_: Any) -> None:
-        if self._brief_connections:
-            self._brief_connections = 0
-            self._client.reconnect_delay_set(_FIRST_PAUSE_S, _LONGEST_PAUSE_S)
-        logger.warning("cannot reach the broker at %s; trying again", self._address)
+    async def _until_closed(self) -> None:
+        """The last batch's acknowledgements go out first."""
+        await self._closing.wait()
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._errands.join(), _LEAVING_S if self._connected_at else 0)
 
-    def _on_subscribe(self, _c: Any, _u: Any, _id: int, granted: list[ReasonCode], _p: Any) -> None:
-        self.subscribed = all(reason.value == 1 for reason in granted)
-        if self.subscribed:
-            logger.info("listening to %s on %s", ", ".join(self._topics), self._address)
-        else:
-            logger.error("the broker did not grant QoS 1 on all of %s", ", ".join(self._topics))
+    async def _stay_connected(self) -> None:
+        address, pause_s = self._address, 0
+        while True:
+            client = mqtt.AsyncClient(
+                self._client_id,
+                clean_start=False,
+                keepalive=_KEEP_ALIVE_S,
+                ping_timeout=_KEEP_ALIVE_S,
+                username=address.username,
+                password=address.password,
+                manual_ack=True,
+                max_iterator_messages=_READ_AHEAD,
+                max_iterator_bytes=None,
+                connect_timeout=_CONNECTING_S,
+                subscribe_timeout=_SUBSCRIBING_S,
+            )
+            pause_s = min(max(2 * pause_s, _FIRST_PAUSE_S), _LONGEST_PAUSE_S)
+            try:
+                await client.connect(address.host, address.port, ssl=address.tls)
+            except ConnectRefusedError as error:
+                logger.error("the broker at %s refused the connection: %s", address, error)
+            except (MQTTError, OSError) as error:
+                self._brief_connections = 0
+                logger.warning("cannot reach the broker at %s; trying again (%s)", address, error)
+            else:
+                pause_s = self._pause_after(await self._attend(client))
+            await asyncio.sleep(pause_s)
 
-    def _on_disconnect(self, *_: Any) -> None:
-        with self._room:
+    async def _attend(self, client: mqtt.AsyncClient) -> float:
+        """Until the link is lost. Returns for how many seconds it lasted."""
+        self._connected_at = began = time.monotonic()
+        lost = asyncio.Event()
+        client.on_disconnect = lambda _: lost.set()
+        try:
+            await _first_of(self._receive(client), self._ask(client), lost.wait())
+        except (MQTTError, OSError) as error:
+            logger.debug("the link to %s failed: %r", self._address, error)
+        except Exception:
+            logger.exception("the MQTT client failed; connecting anew")
+        finally:
             self.connection += 1
-        since, self._connected_at, self.subscribed = self._connected_at, None, False
-        if since is None or self._closing:
-            return
-        brief = time.monotonic() - since <= _BRIEF_S
-        self._brief_connections = self._brief_connections + 1 if brief else 0
-        if (beyond := self._brief_connections - _TAKEOVERS_TOLERATED) > 0:
-            pause_s = min(2**beyond, _LONGEST_TAKEOVER_PAUSE_S)
-            self._client.reconnect_delay_set(pause_s, pause_s)
-            logger.error(
-                "the broker at %s has dropped %d connections in a row; another client may be "
-                "using the id %r. Give each its own --client-id. Waiting %d s",
-                *(self._address, self._brief_connections, self._client_id, pause_s),
-            )
-        else:
-            self._client.reconnect_delay_set(_FIRST_PAUSE_S, _LONGEST_PAUSE_S)
-            logger.warning("lost the broker at %s; trying again", self._address)
+            self._connected_at, self.subscribed = None, False
+            with suppress(MQTTError, OSError):
+                await client.disconnect()
+        return time.monotonic() - began
 
-    def _on_message(self, _c: Any, _u: Any, message: paho.MQTTMessage) -> None:
-        # No two share a time of receipt, which may become their readings' identity.
-        received = now()
-        if 0 <= self._received - received < SECOND:  # further back, the clock has been set
-            received = self._received + 1
-        self._received = received
-        with self._room:
-            while len(self._waiting) >= _MOST_MESSAGES or self._waiting_bytes >= _MOST_BYTES:
-                if self._closing:
-                    return
-                self._room.wait()
-            receipt = self.connection, message.mid, message.qos
-            self._waiting.append(
-                (Message(message.topic, bytes(message.payload), message.retain, received), receipt)
-            )
-            self._waiting_bytes += len(message.payload)
-            if len(self._waiting) == 1:
-                self._loop.call_soon_threadsafe(self._arrived.set)
+    def _pause_after(self, lasted_s: float) -> int:
+        self._brief_connections = self._brief_connections + 1 if lasted_s <= _BRIEF_S else 0
+        if (beyond := self._brief_connections - _TAKEOVERS_TOLERATED) <= 0:
+            logger.warning("lost the broker at %s; trying again", self._address)
+            return _FIRST_PAUSE_S
+        pause_s: int = min(2**beyond, _LONGEST_TAKEOVER_PAUSE_S)
+        logger.error(
+            "the broker at %s has dropped %d connections in a row; another client may be "
+            "using the id %r. Give each its own --client-id. Waiting %d s",
+            *(self._address, self._brief_connections, self._client_id, pause_s),
+        )
+        return pause_s
+
+    async def _ask(self, client: mqtt.AsyncClient) -> None:
+        """Subscribe before acknowledging, which may bring the whole backlog ahead of the answer."""
+
+        async def follow_topics() -> None:
+            while await self._new_topics.wait():
+                await self._subscribe(client)
+
+        async def run_errands() -> None:
+            while True:
+                errand = await self._errands.get()
+                try:
+                    await errand(client)
+                finally:
+                    self._errands.task_done()
+
+        await self._subscribe(client)
+        await _first_of(follow_topics(), run_errands())
+
+    async def _subscribe(self, client: mqtt.AsyncClient) -> None:
+        """The new before the old go, so that nothing falls between them."""
+        self._new_topics.clear()
+        topics = self._topics
+        try:
+            granted = (await client.subscribe(topics, qos=1)).reason_codes
+        except SubscribeError as error:
+            granted = error.result.reason_codes
+        if dropped := sorted(self._former - set(topics)):
+            await client.unsubscribe(dropped)
+        self.subscribed = set(granted) == {1}
+        if self.subscribed:
+            logger.info("listening to %s on %s", ", ".join(topics), self._address)
+        else:
+            logger.error("the broker did not grant QoS 1 on all of %s", ", ".join(topics))
+
+    async def _receive(self, client: mqtt.AsyncClient) -> None:
+        async for message in client.messages():
+            # No two share a time of receipt, which may become their readings' identity.
+            received = now()
+            if 0 <= self._received - received < SECOND:  # further back, the clock has been set
+                received = self._received + 1
+            self._received = received
+            while self._is_full():
+                self._room.clear()
+                await self._room.wait()
+            with self._handing_over:
+                batch = self._waiting
+                batch.messages.append(
+                    Message(message.topic, message.payload, message.retain, received)
+                )
+                batch.receipts.append((self.connection, message))
+                batch.size_bytes += len(message.payload)
+                if len(batch.messages) == 1:
+                    self._loop.call_soon_threadsafe(self._arrived.set)
+
+    def _is_full(self) -> bool:
+        waiting = self._waiting
+        return len(waiting.messages) >= _MOST_MESSAGES or waiting.size_bytes >= _MOST_BYTES
+
+
+async def _first_of(*parts: Awaitable[object]) -> None:
+    """Run them until one ends, and raise what it raises."""
+    tasks = [asyncio.ensure_future(part) for part in parts]
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+    done.pop().result()

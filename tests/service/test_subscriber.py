@@ -1,0 +1,32 @@
+"""The MQTT client by itself, against a real broker."""
+
+import asyncio
+
+from ingest.broker_address import BrokerAddress
+from ingest.subscriber import Subscriber
+from tests.running import publish
+from tests.servers import eventually
+
+
+async def test_batches_are_bounded_and_in_order_and_the_unacknowledged_come_again(mosquitto):
+    address, large = BrokerAddress.parse(mosquitto.url), b"x" * 5_000_000
+    sent = [large, *(b"%d" % number for number in range(4500))]
+
+    async with Subscriber(address, "one", ["t"]) as subscriber:
+        await asyncio.to_thread(eventually, lambda: subscriber.subscribed)
+        await asyncio.to_thread(publish, mosquitto.url, "t", sent)
+        first, second = await subscriber.batch(), await subscriber.batch()
+        assert [message.payload for message in first.messages] == [large]
+        assert second.messages
+        subscriber.acknowledge(first)
+
+    again = []
+    async with Subscriber(address, "one", ["t"]) as subscriber:
+        while len(again) < 4500:
+            await asyncio.sleep(0.2)  # a slow database
+            batch = await subscriber.batch()
+            assert len(batch.messages) <= 2000
+            again += batch.messages
+            subscriber.acknowledge(batch)
+    assert [message.payload for message in again] == sent[1:]
+    assert len({message.received for message in again}) == len(again)
