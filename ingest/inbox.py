@@ -12,6 +12,7 @@ from operator import attrgetter
 import msgspec
 
 from ingest.readings import Sample
+from plant.history import SourceHistory
 from plant.periods import Period
 from plant.source import Source
 from plant.states import State, Status
@@ -146,12 +147,12 @@ class Inbox(msgspec.Struct):
     def take_unsealed(self) -> None:
         self.sealing, self.unsealed = _joined(self.sealing + self.unsealed), []
 
-    def revisable_from(self, source: Source) -> Instant:
+    def revisable_from(self, history: SourceHistory) -> Instant:
         """Figures before this draw on readings that are gone, and can no longer be recomputed."""
         if self.kept_from == BEGINNING:
             return BEGINNING
-        margin = source.look_back + source.look_ahead + HOUR
-        return source.calendar.ceil(self.kept_from + margin, Period(HOUR))
+        margin = history.look_back + history.look_ahead + HOUR
+        return history.latest.calendar.ceil(self.kept_from + margin, Period(HOUR))
 
     def outdate(self, *changes: Change) -> None:
         merged: list[Change] = []

@@ -91,7 +91,7 @@ async def _outdate(
     moment: Instant,
 ) -> None:
     source, start, end = catalogue.history.sources[name].latest, decision.start, decision.end
-    check_revisable(name, source, inbox, start)
+    check_revisable(name, catalogue.history.sources[name], inbox, start)
     if decision.state and end > inbox.last:  # it moves the end of the record
         start, end = min(start, inbox.last), FOREVER
     inbox.outdate(Change(start - source.slot, end, cause))

@@ -5,10 +5,9 @@ from functools import cached_property
 
 from ingest.inbox import Change, Inbox
 from methods.problems import InputError
-from plant.history import PlantHistory, PlantVersion
+from plant.history import PlantHistory, PlantVersion, SourceHistory
 from plant.loading import parse_plant
 from plant.plant import Plant
-from plant.source import Source
 from plant.times import BEGINNING, FOREVER, Instant, now, rfc3339
 from store import audit, inboxes, plants, signals
 from store.database import Connection, Lock, hold_lock
@@ -113,8 +112,8 @@ class Plants:
         return version.number
 
 
-def check_revisable(name: str, source: Source, inbox: Inbox, start: Instant) -> None:
-    if start < (earliest := inbox.revisable_from(source)):
+def check_revisable(name: str, history: SourceHistory, inbox: Inbox, start: Instant) -> None:
+    if start < (earliest := inbox.revisable_from(history)):
         raise InputError(
             f"{name} cannot be recomputed before {rfc3339(earliest)}: "
             "retention has deleted the readings"
@@ -145,5 +144,5 @@ def _outdate(
             f"the days of {name} would change in mid-record; a new time zone or standard_time "
             "must apply from the beginning (fluewatch plant apply --from beginning)"
         )
-    check_revisable(name, new.latest, inbox, start)
+    check_revisable(name, new, inbox, start)
     inbox.outdate(Change(start, FOREVER, cause, restates=True))

@@ -52,10 +52,10 @@ async def record(
     parts: list[Part] = []
     dues: dict[int, tuple[Inbox, Instant]] = {}
     for stored in sources:
-        inbox, source = locked[stored.id], catalogue.history.sources[stored.name].latest
-        timely = _revisable(by_source[stored.name], inbox.revisable_from(source), receipt)
+        inbox, history = locked[stored.id], catalogue.history.sources[stored.name]
+        timely = _revisable(by_source[stored.name], inbox.revisable_from(history), receipt)
         if additions := _additions(timely, known, part_counts, receipt):
-            inbox.note(source, [sample for sample, _ in additions], moment, imported)
+            inbox.note(history.latest, [sample for sample, _ in additions], moment, imported)
             parts += [Part(stored, sample, number, inbox.received) for sample, number in additions]
             dues[stored.id] = inbox, catalogue.due(stored.name, inbox, moment)
 

@@ -96,7 +96,7 @@ class _Pass:
             end = await readings.state_holds_until(
                 self._connection, self._stored, change.start, end
             )
-        start = max(change.start - history.look_ahead, inbox.revisable_from(history.latest))
+        start = max(change.start - history.look_ahead, inbox.revisable_from(history))
         end = min(end + history.look_back, FOREVER)
         return Touched(replace(change, start=start, end=end), end)
 

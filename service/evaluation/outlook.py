@@ -33,7 +33,7 @@ class Outlook:
     end: Instant
     only: Measures | None = None
     _windows: dict[tuple[Micros, Instant], ByPollutant] = field(default_factory=dict)
-    _so_far: dict[Series, SoFar] = field(default_factory=dict)
+    _so_far: dict[tuple[Series, str | None], SoFar] = field(default_factory=dict)
 
     @classmethod
     async def at(cls, record: Record, until: Instant, end: Instant) -> "Outlook":
@@ -77,25 +77,28 @@ class Outlook:
             self._windows[length, end] = {figure.pollutant: figure for figure in found}
         return self._windows.get((length, end), {})
 
-    async def so_far(self, series: Series) -> SoFar:
-        """The open block of `series`, the time up to which it is known, and its figures."""
+    async def so_far(self, series: Series, pollutant: str | None = None) -> SoFar:
+        """The open block of `series`, the time up to which it is known, and its figures.
+
+        Given a pollutant, they may lack the others.
+        """
         start = self.source.calendar.floor(self.until, series.period)
         end = self.source.calendar.shift(start, series.period)
         if series.built_from == "slots":
             return (start, end), self.until, self.window(self.until - start, self.until)
-        if series not in self._so_far:
+        if (key := (series, pollutant)) not in self._so_far:
             closed = self.source.calendar.floor(
                 self.record.extent.closed_until, self.source.base.period
             )
-            found = {f.pollutant: f for f in await self.record.figures(series, end - 1, end)}
-            self._so_far[series] = (start, end), max(closed, start), found
-        return self._so_far[series]
+            found = await self.record.figures(series, end - 1, end, pollutant)
+            self._so_far[key] = (start, end), max(closed, start), {f.pollutant: f for f in found}
+        return self._so_far[key]
 
     async def forecasts(self, watches: Sequence[Watch]) -> dict[str, Forecast]:
         """By limit. The present level is the last slot's, or a period's for a longer limit."""
         forecasts = {}
         for watch in watches:
-            interval, until, so_far = await self.so_far(watch.series)
+            interval, until, so_far = await self.so_far(watch.series, watch.pollutant)
             level = self.latest[watch.pollutant]
             if watch.series.built_from != "slots":
                 steadier = self.window(self.source.period, self.until)[watch.pollutant]

@@ -58,8 +58,9 @@ class Record:
         entries = await decisions.entries(connection, stored.id)
         standing = decisions.standing(e for e in entries if e.id <= evaluation.decisions_through)
         history = catalogue.at_version(evaluation.plant_version).sources[name]
-        kept_from = (await inboxes.read(connection, [stored.id]))[stored.id].kept_from
-        return cls(connection, stored, history, standing, evaluation, kept_from=kept_from)
+        inbox = (await inboxes.read(connection, [stored.id]))[stored.id]
+        has_states = inbox.last_state is not None
+        return cls(connection, stored, history, standing, evaluation, has_states, inbox.kept_from)
 
     @classmethod
     async def present(
