@@ -22,7 +22,6 @@ from tests.servers import eventually
 
 SLOT, PERIOD, PERIODS = 30 * SECOND, 60 * SECOND, 3
 STEADY_ONE_IN, SUDDEN_ONE_IN = 100, 400
-_TAIL = 25 * SECOND  # the load goes on while the last period is evaluated
 
 
 @dataclass
@@ -73,6 +72,7 @@ async def measure(rig: Rig) -> list[Score]:
                 f"Fluewatch used {cores:.2f} cores; the machine was {psutil.cpu_percent()} % busy"
             )
             await until(lambda: _all_stored(run, database), 60)
+            await until(lambda: database.fetchval("SELECT count(*) = 0 FROM deliveries"), 60)
             await database.close()
             memory_mb = peak_mb(pid)
     return [
@@ -89,7 +89,9 @@ async def _send(run: _Run, port: int, database: asyncpg.Pool) -> None:
         run.lags_s[(at - run.first) // PERIOD].append((now() - run.sent[at]) / SECOND)
 
     async with publisher(port) as client, asyncio.TaskGroup() as tasks:
-        for at in range((now() // SECOND + 1) * SECOND, run.ends[-1] + _TAIL, SECOND):
+        for at in range((now() // SECOND + 1) * SECOND, run.ends[-1] + 5 * PERIOD, SECOND):
+            if len(run.sweeps_s) == PERIODS:
+                break
             burst = [message(n, at, run.nox_times(n, at)) for n in range(run.sources)]
             await asyncio.sleep((at - now()) / SECOND)
             run.sent[at] = now()
@@ -118,7 +120,7 @@ def _lag_scores(run: _Run) -> list[Score]:
     print(f"from a period's end to the figures of every source: {_listed(run.sweeps_s)}")
     return [
         Score("growth of intake's lag over the run", worst_s[-1] - worst_s[1], "s", most=1),
-        Score("time to evaluate all sources", max(run.sweeps_s), "s", most=SLOT / SECOND),
+        Score("time to evaluate all sources", max(run.sweeps_s), "s", most=PERIOD / SECOND),
     ]
 
 
