@@ -1,5 +1,6 @@
 """Schemathesis sends every route what its schema allows and what it does not."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -43,3 +44,5 @@ def test_no_request_gives_a_server_error(serve, database_url, mosquitto, tmp_pat
         capture_output=True,
         text=True,
     )
+    assert done.returncode == 0, done.stdout[-20_000:]
+    assert int(re.search(r"Tested: (\d+)", done.stdout)[1]) > 100
