@@ -9,7 +9,7 @@ from contextlib import nullcontext
 
 from benchmarks.rig import Rig, timescaledb
 
-MEASURES = ["drain", "load", "disk", "growth", "history", "roles", "alerts", "files"]
+MEASURES = ["load", "drain", "disk", "growth", "history", "roles", "alerts", "files"]
 
 
 def main() -> None:

@@ -11,9 +11,10 @@ from benchmarks.scores import Score
 from tests.running import COMMAND
 
 
-async def measure(rig: Rig) -> list[Score]:
+async def measure(_rig: Rig) -> list[Score]:
+    """At one size only: a smaller export would not fill its buffers, and seem to grow."""
     evaluated = _output(_with_pandas(), "evaluate_year.py", "--no-import")
-    sizes = "--readings", rig.sized(1_000_000), "--periods", rig.sized(130_000)
+    sizes = "--readings", 1_000_000, "--periods", 130_000
     exported = _output(sys.executable, "export_memory.py", *sizes)
     slower = re.search(r"against pandas, by the clock: ([\d.]+)x", evaluated)
     growth = re.search(r"at most ([\d.]+) times the memory", exported)
