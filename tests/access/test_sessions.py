@@ -166,7 +166,7 @@ async def test_only_hashes_are_stored_and_none_is_listed(site, shift):
 async def test_a_bad_account_is_refused_with_its_cause(site, shift):
     good = {"name": "new", "role": "regulator", "password": "long enough"}
     for change, cause in [
-        ({"name": "ОЛЬГА"}, "already called"),
+        ({"name": "СМЕНА"}, "already called"),
         ({"name": "Fluewatch"}, "the service's own name"),
         ({"name": "a/b"}, "a name has"),
         ({"name": "new\n"}, "a name has"),
