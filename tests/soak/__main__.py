@@ -13,13 +13,14 @@ import typer
 from tests.soak.checks import CHECKS
 from tests.soak.faults import BROKER_CRASH, KINDS, schedule
 from tests.soak.installation import ROLES
+from tests.soak.outside import GATEWAY
 from tests.soak.soaking import soaked
 
 
 def soak(
     seed: Annotated[int, typer.Option(help="Of the readings and the faults' schedule.")] = 1,
     faults: Annotated[int, typer.Option(min=0)] = 200,
-    duration: Annotated[int, typer.Option(min=1, help="Seconds that the faults span.")] = 450,
+    duration: Annotated[int, typer.Option(min=1, help="Seconds that the faults span.")] = 400,
     crash_broker: Annotated[
         bool, typer.Option(help="Add kill -9 of the broker, which loses readings.")
     ] = False,
@@ -54,9 +55,16 @@ def _summary(site):
     events = site.number(f"SELECT count(*) FROM events WHERE number <= {site.last_event}")
     heard = [event["id"] for event in site.webhook.events]
     drained = sum(member.log.count("retired it") for member in site.installation.members)
+    delay_s = site.number(
+        "SELECT percentile_cont(ARRAY[0.5, 1])"
+        ' WITHIN GROUP (ORDER BY extract(epoch FROM recorded - "end")) FROM figures'
+        f" JOIN sources ON id = source_id WHERE name <> '{GATEWAY}'"
+        ' AND "end" < (SELECT max(time) FROM readings)'
+    )
     return (
         f"{site.messages} messages, {site.stored_meanwhile:.1%} stored when the faults ended\n"
         f"{averages} averages and {exceedances} exceedances to compare\n"
+        f"a figure came {delay_s[0]:.1f} s after its end (median), {delay_s[1]:.0f} s at most\n"
         f"{events} events; the webhook got {len(heard) - len(set(heard))} repeats\n"
         f"{drained} abandoned sessions drained\n"
         f"{site.settled_s:.0f} s from the last reading until all was closed and delivered"

@@ -42,7 +42,7 @@ rolling = {{ pollutant = "nox", max = 110, unit = "mg/m3", period = "10s", rolli
 
 def plant_file(hook):
     sources = (
-        _SOURCE.format(name=name, period=PERIOD_S, grace="3s" if name == GATEWAY else "30s")
+        _SOURCE.format(name=name, period=PERIOD_S, grace="3s" if name == GATEWAY else "10s")
         for name in SOURCES
     )
     return (
