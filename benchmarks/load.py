@@ -20,7 +20,7 @@ from benchmarks.workload import message, plant_of, publisher, webhook
 from plant.times import SECOND, Instant, format_duration, now, rfc3339
 from tests.servers import eventually
 
-SLOT, PERIOD, PERIODS = 30 * SECOND, 60 * SECOND, 3
+SLOT, PERIOD, PERIODS = 60 * SECOND, 120 * SECOND, 2
 STEADY_ONE_IN, SUDDEN_ONE_IN = 100, 400
 
 
@@ -59,9 +59,9 @@ async def measure(rig: Rig) -> list[Score]:
         plant = plant_of(sources, address, format_duration(SLOT), format_duration(PERIOD))
         with mosquitto() as broker, serving(plant, url, broker) as service:
             eventually(service.is_ready, 120)
-            # The first period may begin a little before the load does, and still be valid.
+            # The first period may begin before the load does, as its first slot is still valid.
             run, pid = (
-                _Run(sources, (now() + PERIOD - SLOT // 2) // PERIOD * PERIOD),
+                _Run(sources, (now() + PERIOD - 3 * SLOT // 4) // PERIOD * PERIOD),
                 service.process.pid,
             )
             database = await asyncpg.create_pool(url, min_size=1, max_size=2)
