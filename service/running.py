@@ -29,21 +29,30 @@ logger = logging.getLogger(__name__)
 
 Companion = Callable[[Context], Coroutine[Any, Any, None]]
 _WORKER_CONNECTIONS, _QUERY_CONNECTIONS = 12, 8
+_INSIST_AFTER_S = 15  # longer than intake may take over the batch in hand
 _PROMPT_START_S, _LONGEST_MIGRATION_S = 0.5, 86_400
 
 
 async def serve(options: Options, *companions: Companion) -> None:
     """Run until SIGINT or SIGTERM. `companions`, such as the demo's plant, run beside it."""
     task, stopping = asyncio.current_task(), asyncio.Event()
+    loop = asyncio.get_running_loop()
     assert task
 
     def stop() -> None:
         if not stopping.is_set():
             stopping.set()
             task.cancel()
+            loop.call_later(_INSIST_AFTER_S, insist)
+
+    def insist() -> None:
+        """A fault at the moment of a cancellation can take its place, and the work is repeated."""
+        for other in asyncio.all_tasks() - {task}:
+            other.cancel()
+        loop.call_later(1, insist)
 
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        asyncio.get_running_loop().add_signal_handler(number, stop)
+        loop.add_signal_handler(number, stop)
     with contextlib.suppress(asyncio.CancelledError):
         async with started(options, stopping) as context, asyncio.TaskGroup() as tasks:
             tasks.create_task(context.signals.run())

@@ -45,18 +45,20 @@ def mosquitto(tmp_path):
 
 
 @pytest.fixture
-def serve(tmp_path):
+def serve(tmp_path, request):
     """Starts `fluewatch serve` with a plant file's text, and stops it after the test."""
-    services = []
 
-    def start(plant, *arguments, wait=True, **options):
-        services.append(Fluewatch(tmp_path, plant, *arguments, **options))
-        return services[-1].start(wait)
-
-    yield start
-    for service in services:
+    def stop(service):
         service.stop()
         assert "Traceback" not in service.log, service.log
+
+    def start(plant, *arguments, wait=True, **options):
+        service = Fluewatch(tmp_path, plant, *arguments, **options)
+        # On the test, so that it stops before its database and broker are taken away.
+        request.node.addfinalizer(lambda: stop(service))
+        return service.start(wait)
+
+    return start
 
 
 @pytest.fixture(params=["embedded", "mosquitto+timescaledb"])
