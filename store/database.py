@@ -18,7 +18,7 @@ else:
     Connection = asyncpg.Connection
 Row: TypeAlias = asyncpg.Record
 
-_POSTGRES_EPOCH = 946_684_800 * SECOND
+POSTGRES_EPOCH = 946_684_800 * SECOND
 _CONNECT_TIMEOUT_S = 10
 _ANSWER_S = 2  # how long a server that is there may take over next to nothing
 # The server finds out within half a minute that a client's host is gone, and frees its locks.
@@ -177,8 +177,8 @@ async def _prepare(connection: "asyncpg.Connection[Any]") -> None:
         "timestamptz",
         schema="pg_catalog",
         format="tuple",
-        encoder=lambda instant: (instant - _POSTGRES_EPOCH,),
-        decoder=lambda stored: stored[0] + _POSTGRES_EPOCH,
+        encoder=lambda instant: (instant - POSTGRES_EPOCH,),
+        decoder=lambda stored: stored[0] + POSTGRES_EPOCH,
     )
     await connection.set_type_codec(
         "jsonb",

@@ -10,15 +10,14 @@ import numpy as np
 
 from ingest.readings import Codes, Column, Readings, Sample, Times, state_column
 from methods.steps import Array
-from plant.times import FOREVER, SECOND, Instant
-from store.database import Connection, Row
+from plant.times import FOREVER, Instant
+from store.database import POSTGRES_EPOCH, Connection, Row
 from store.plants import StoredSource
 
 # Rows travel in PostgreSQL's binary format, as a Python object for each value costs far more.
 _COPY_HEADER, _COPY_TRAILER = b"PGCOPY\n\xff\r\n\0" + bytes(8), b"\xff\xff"
 _NULL = struct.pack(">i", -1)
 _FLOAT8_OID, _ARRAY_HEADER_BYTES = 701, 20
-POSTGRES_EPOCH = 946_684_800 * SECOND
 
 
 class Part(msgspec.Struct, frozen=True, gc=False):
