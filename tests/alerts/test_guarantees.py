@@ -114,8 +114,8 @@ async def test_a_receiver_that_does_not_answer_times_out(delivering, hook):
     site = await delivering(plant(hook.table(settings='timeout = "100ms"')))
     await site.feed(minutes(130))
     await until(lambda: len(hook.attempts) >= 2)
-    released.set()
     [waiting] = await site.items("/deliveries", destination="control-room")
+    released.set()
     assert (waiting["state"], waiting["error"]) == ("pending", "no answer within 0.1 s")
     assert (await site.api.post(f"/deliveries/{waiting['id']}/replay")).status_code == 409
 
