@@ -13,6 +13,10 @@ from plant.settings import Number, Settings
 from plant.times import MINUTE, Duration, Micros
 from plant.units import PER_SECOND, UnitName, convert, dimension_of
 
+# What loggers write for "no data". In ppb or ug/m3, each would pass for a small drift below zero.
+NO_DATA_CODES = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999)
+_LOWEST_IN_ANY_UNIT = -900
+
 _Hold = Annotated[Duration, BeforeValidator(lambda v: "1h" if v is True else v or "0s")]
 
 
@@ -32,7 +36,10 @@ class Quantity:
 
     def bounds_in(self, unit: str) -> tuple[float, float]:
         own = self.unit_like(unit) or unit
-        return convert(self.lowest, own, unit), convert(self.highest, own, unit)
+        lowest, highest = convert(self.lowest, own, unit), convert(self.highest, own, unit)
+        if CONCENTRATION.unit_like(unit):
+            lowest = max(lowest, _LOWEST_IN_ANY_UNIT)
+        return lowest, highest
 
 
 # Analysers drift a little below zero, and that must count; -9999 is a code for "no data".

@@ -64,6 +64,13 @@ def test_an_impossible_value_never_counts_even_if_undeclared(value):
     assert levels(periods(stream(nox=[10, value, 20]), 'period = "3min"')) == [15]
 
 
+@pytest.mark.parametrize("code", [-999, -9999, -99999])
+def test_a_code_for_no_data_never_counts_in_a_small_unit(code):
+    readings = stream(hg=[40, code, 50, -30])
+    found = periods(readings, 'period = "4min"', 'hg = { unit = "ug/m3" }')
+    assert levels(found) == [pytest.approx(0.02)]
+
+
 @pytest.mark.parametrize("status", ["fault", "calibration", "maintenance"])
 def test_status_outranks_value(status):
     assert levels(
