@@ -65,6 +65,9 @@ class DateReader:
         dates, clocks = _split(cells)
         texts, which = distinct(dates)
         days, own_clocks, own_offsets = _spread([self._date(text) for text in texts], which)
+        shares_of_a_day = (days == NONE) & (own_clocks != NONE)
+        if shares_of_a_day.any() and sum(map(_is_an_hour, texts)) > 1:  # one may be a total
+            own_clocks[shares_of_a_day] = UNREADABLE
         texts, which = distinct(clocks)
         _, times, offsets = _spread([_clock(text) for text in texts], which)
         days[(times != NONE) & (own_clocks != NONE)] = UNREADABLE
@@ -125,6 +128,11 @@ def days_by_order(text: str) -> dict[DateOrder, int]:
             "ymd": _day(_year(first), int(middle), int(last)),
         }
     return {order: day for order, day in days.items() if day != UNREADABLE}
+
+
+def _is_an_hour(text: str) -> bool:
+    """Such as 10.30, which may be hours and minutes, or hours and their hundredths."""
+    return bool(_NUMBER.fullmatch(text)) and 1 < float(text.replace(",", ".")) <= 24
 
 
 def _iso_stamps(cells: Cells) -> Stamps | None:

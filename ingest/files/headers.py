@@ -44,13 +44,23 @@ class Vocabulary:
     def __init__(self, source: Source, options: FileOptions) -> None:
         self.source, self._options = source, options
         self._channels = words.channel_names(source)
-        self.mapping = {_mapping_key(name): to for name, to in pairs("--column", options.column)}
         self.meaning = lru_cache(maxsize=4096)(self._meaning)
-        for target in self.mapping.values():
-            found = self._plain(target)
-            if found.doubt or (found.role in {"ignore", "constant"} and target != "ignore"):
-                choices = [*source.measured_channels, "time", "date", "status", "state", "ignore"]
-                raise InputError(f"--column: {found.doubt or unknown('channel', target, choices)}")
+        self.mapping: dict[str, str] = {}
+        self.asked: dict[str, str] = {}  # each key of `mapping`, as its flag was written
+        for (name, to), flag in zip(pairs("--column", options.column), options.column, strict=True):
+            self._check_target(to)
+            if (earlier := self.mapping.setdefault(key := _mapping_key(name), to)) != to:
+                raise InputError(
+                    f"--column: {name!r:.80} is given both as {earlier!r:.80} and as {to!r:.80}; "
+                    "tell columns of like names apart by their places, as '#4=nox'"
+                )
+            self.asked[key] = flag
+
+    def _check_target(self, target: str) -> None:
+        found = self._plain(target)
+        if found.doubt or (found.role in {"ignore", "constant"} and target != "ignore"):
+            choices = [*self.source.measured_channels, "time", "date", "status", "state", "ignore"]
+            raise InputError(f"--column: {found.doubt or unknown('channel', target, choices)}")
 
     def score(self, row: tuple[str, ...]) -> int:
         """How much of a row is understood as a header; 0 unless it has a time and readings."""
@@ -150,8 +160,8 @@ class Vocabulary:
                 f"{text!r} is not a unit that converts to {settings.unit}, "
                 f"the plant file's unit for {channel}"
             )
-        if key_of(text) in words.NORMAL_UNITS and settings.conditions == "actual":
-            raise InputError(f"{text!r} is at normal conditions, and the plant file's is not")
+        if contradiction := words.contradiction(text, settings):
+            raise InputError(contradiction)
         return unit
 
 

@@ -240,7 +240,7 @@ class ReadingsFile:
 
     def _finish(self) -> None:
         summary, source = self.summary, self._vocabulary.source
-        for key, given in zip(self._vocabulary.mapping, self._options.column, strict=False):
+        for key, given in self._vocabulary.asked.items():
             if key not in self._mapped:
                 raise InputError(f"--column {given!r:.80} names no column of the file")
         if not summary.read:

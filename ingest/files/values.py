@@ -17,6 +17,7 @@ from ingest.files.words import key_of
 from ingest.readings import Codes
 from methods.problems import InputError, unknown
 from methods.steps import Array
+from plant.channels import CONCENTRATION, NO_DATA_CODES
 from plant.feeds import STATE
 from plant.source import Source
 from plant.states import State, Status
@@ -122,6 +123,8 @@ class Values:
                 statuses[at] = np.where(statuses[at] == _UNKNOWN, _UNKNOWN, status)
             elif math.isnan(value) or (rest and not words.unit_like(rest, own)):
                 self._fault(which[at], f"{channel}: {quoted(text)} is not a number in {own}")
+            elif contradiction := words.contradiction(rest, self._source.channels[channel]):
+                self._fault(which[at], f"{channel}: {contradiction}")
             else:
                 values[at] = value
                 units += [(at, stated) for stated in [words.unit_like(rest, own)] if stated]
@@ -175,7 +178,9 @@ class Values:
         """Of two units for a cell, the nearer counts. A code for "no data" is in no unit."""
         settings, converted = self._source.channels[channel], values.copy()
         for cells, unit in units:
-            at = cells[~np.isnan(values[cells]) & ~np.isin(values[cells], settings.sentinels)]
+            usual = NO_DATA_CODES if unit != SIGNAL and CONCENTRATION.unit_like(unit) else ()
+            is_code = np.isin(values[cells], (*settings.sentinels, *usual))
+            at = cells[~np.isnan(values[cells]) & ~is_code]
             if unit == SIGNAL and (scale := settings.scale):
                 signals = values[at].tolist()
                 converted[at] = list(map(scale.value_of, signals))

@@ -7,11 +7,13 @@ from functools import lru_cache
 from importlib.resources import files
 
 from methods.gas.substances import SUBSTANCES
+from plant.channels import Channel
 from plant.source import Source
 from plant.units import units_like
 
 _WORDS = tomllib.loads(files(__package__).joinpath("words.toml").read_text("utf-8"))
 _LOOK_ALIKES = str.maketrans("авекмнорстухі", "abekmhopctyxi")
+_LOST_MICRO = re.compile(r"[?\ufffd]g", re.IGNORECASE)  # µg, after a code page that lacks the sign
 _PUNCTUATION = re.compile(r"[^\w%]|_")
 
 
@@ -43,8 +45,17 @@ def is_absent(cell: str) -> bool:
 
 def unit_like(text: str, own: str) -> str | None:
     """The unit that `text` spells, if it can be converted to `own`."""
+    if _LOST_MICRO.search(text):
+        return None
     key = key_of(text)
     return next((u for u in units_like(own) if key == key_of(u) or UNITS.get(key) == u), None)
+
+
+def contradiction(unit: str, channel: Channel) -> str | None:
+    """Why a unit that converts to the channel's still cannot be the channel's."""
+    if key_of(unit) in NORMAL_UNITS and channel.conditions == "actual":
+        return f"{unit!r} is at normal conditions, and the plant file's is not"
+    return None
 
 
 def looks_like_unit(text: str) -> bool:

@@ -161,6 +161,45 @@ def test_a_code_for_no_data_is_not_converted():
     assert read(minutely("nox [ppb]", "2000", "9999"), channels).values() == [2, 9999]
 
 
+def test_a_usual_code_for_no_concentration_is_not_converted_into_a_reading():
+    found = read(minutely("nox [ppb]", "-9999", "-999.9", "-1500"))
+    assert found.values() == [-9999, -999.9, -1.5]
+    draught = f'{CHANNELS}\npressure = {{ unit = "kPa", gauge = true }}'
+    assert read(minutely("pressure [Pa]", "-999"), draught).values("pressure") == [-0.999]
+
+
+@pytest.mark.parametrize("lost", ["?", "??", "\ufffd"])
+def test_a_micro_sign_lost_in_an_export_does_not_leave_grams(lost):
+    def dust(*lines):
+        return read(minutely(*lines), 'dust = { unit = "mg/m3" }', encoding="utf-8")
+
+    for lines in ((f"dust [{lost}g/m3]", "5"), ("dust,unit", f"5,{lost}g/m3")):
+        with pytest.raises(InputError, match="is not a unit that converts to mg/m3"):
+            dust(*lines)
+    found = dust("dust", f"5 {lost}g/m3", "5 µg/m3", "5 g/m3")
+    assert (found.values("dust"), len(found.rejects)) == ([0.005, 5000], 1)
+
+
+def test_a_cell_at_normal_conditions_does_not_fill_a_channel_at_actual_ones():
+    channels = (
+        'dust = { unit = "mg/m3", conditions = "actual" }\n'
+        'temperature = { unit = "degC" }\npressure = { unit = "kPa" }'
+    )
+    found = read(minutely("dust", "5 mg/m3", "8 mg/Nm3"), channels)
+    assert found.values("dust") == [5]
+    assert found.rejects == [
+        (3, "dust: 'mg/Nm3' is at normal conditions, and the plant file's is not")
+    ]
+
+
+def test_one_header_cannot_be_given_two_meanings():
+    content = minutely("AI 1,AI 2", "5,6")
+    with pytest.raises(InputError, match="'AI 1' is given both as 'nox' and as 'co'"):
+        read(content, column=["AI 1=nox", "AI 1=co"])
+    with pytest.raises(InputError, match="'AI 3=co' names no column"):
+        read(content, column=["AI 1=nox", "ai_1=nox", "AI 3=co"])
+
+
 def test_a_status_after_each_value_belongs_to_it():
     found = read(minutely("nox,Status,o2,Status", "1,ok,7,fault"))
     assert found.channels == {"nox": {T0: 1}, "o2": {T0: (7, "fault")}}

@@ -55,6 +55,18 @@ def test_a_bad_time_costs_its_row(cells, reason):
     assert reason in found.rejects[0][1]
 
 
+@pytest.mark.parametrize("clocks", ["0.00 0.30 1.00 1.30 2.00", "0 0,5 1 1,5 2", "0 1 2 3"])
+def test_hours_as_numbers_are_not_taken_for_shares_of_a_day(clocks):
+    content = stamped(*(f"2026-03-25;{clock}" for clock in clocks.split()), header="date;time")
+    with pytest.raises(InputError, match=r"no row can be used; line 2: .* is not a date and time"):
+        read(content)
+
+
+def test_a_count_of_rows_under_shares_of_a_day_does_not_void_them():
+    found = read(stamped("2026-03-25;0.25", "2026-03-25;0.5", "Count;2", header="date;time"))
+    assert found.times() == ["2026-03-25T06:00:00Z", "2026-03-25T12:00:00Z"]
+
+
 def test_a_bare_date_is_midnight_only_among_times():
     assert read(stamped("25.03.2026", "25.03.2026 0:01")).times()[0] == "2026-03-25T00:00:00Z"
     with pytest.raises(InputError, match=r"line 2: '2026-03-25' has no time of day"):
