@@ -30,6 +30,12 @@ def _receipt_time(given: object) -> object:
 _ReceiptTime = Annotated[ReceiptTime, BeforeValidator(_receipt_time)]
 
 
+def _on_line(at: float, xs: tuple[float, ...], ys: tuple[float, ...]) -> float:
+    """In decimals, so that 73 × 0.1 is the 7.3 that a device would have sent."""
+    x, x0, x1, y0, y1 = (Decimal(repr(each)) for each in (at, *xs, *ys))
+    return float(y0 + (x - x0) * (y1 - y0) / (x1 - x0))
+
+
 class Scale(Settings):
     """A straight line from a signal to the channel's unit."""
 
@@ -55,9 +61,10 @@ class Scale(Settings):
         return self
 
     def value_of(self, signal: float) -> float:
-        """In decimals, so that 73 × 0.1 is the 7.3 that a device would have sent."""
-        x, x0, x1, y0, y1 = (Decimal(repr(each)) for each in (signal, *self.signal, *self.to))
-        return float(y0 + (x - x0) * (y1 - y0) / (x1 - x0))
+        return _on_line(signal, self.signal, self.to)
+
+    def signal_for(self, value: float) -> float:
+        return _on_line(value, self.to, self.signal)
 
     def is_sound(self, signal: float) -> bool:
         bounds = self.valid or (_SOUND_LOOP_MA if self.signal == _CURRENT_LOOP_MA else None)
@@ -106,6 +113,10 @@ class Feed:
     @property
     def label(self) -> str:
         return self.name if self.key is None else self.key
+
+    def as_sent(self, value: float) -> float:
+        """What a device sends for this reading: its signal, where there is a scale."""
+        return self.scale.signal_for(value) if self.scale and value not in self.sentinels else value
 
     def topic_for(self, source_id: str) -> str:
         return self.topic or f"{READINGS_TOPIC}/{source_id}/#"

@@ -26,13 +26,15 @@ class Devices:
             value, unit = simulated.get(source.back_up_for(channel) or channel, (0.0, ""))
             if not unit or dimension_of(unit) != dimension_of(settings.slot_unit):
                 continue
-            value = convert(value, unit, settings.slot_unit)
+            value, feed = convert(value, unit, settings.slot_unit), source.plain_feeds[channel]
             if settings.totaliser:
-                message[channel] = self._count(name, channel, settings.unit, time, value)
+                message[channel] = feed.as_sent(
+                    self._count(name, channel, settings.unit, time, value)
+                )
             elif conditions.calibrating and channel in source.measures:
-                message[channel] = {"value": 0.0, "status": "calibration"}
+                message[channel] = {"value": feed.as_sent(0.0), "status": "calibration"}
             else:
-                message[channel] = float(f"{value:.5g}")
+                message[channel] = feed.as_sent(float(f"{value:.5g}"))
         return message
 
     def _count(self, source: str, channel: str, unit: str, time: Instant, rate: float) -> float:

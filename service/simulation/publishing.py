@@ -14,6 +14,7 @@ from ingest.publisher import publisher
 from ingest.readings import Sample
 from methods.problems import InputError
 from plant.plant import Plant
+from plant.source import Source
 from plant.states import State, Status
 from plant.times import SECOND, Instant, Micros, now, rfc3339
 from service.simulation.devices import Devices
@@ -55,19 +56,27 @@ async def simulated(
             yield name, devices.message(name, time)
 
 
-async def replayed(samples: Iterable[Sample], speed: float, as_now: bool) -> Outgoing:
-    """At `speed` times the pace of their stamps, or at once for 0. `as_now` stamps them anew."""
+async def replayed(
+    samples: Iterable[Sample], speed: float, as_now: bool, source: Source | None = None
+) -> Outgoing:
+    """At `speed` times the pace of their stamps, or at once for 0. `as_now` stamps them anew.
+
+    Where `source` has a scale, a value goes as the signal that intake will scale back to it.
+    """
     began, first = now(), None
     for sample in samples:
         first = sample.time if first is None else first
         due = began + round((sample.time - first) / speed) if speed else began
         await asyncio.sleep(max(due - now(), 0) / SECOND)
-        yield sample.source, _message(sample, due if as_now else sample.time)
+        yield sample.source, _message(sample, due if as_now else sample.time, source)
 
 
-def _message(sample: Sample, time: Instant) -> dict[str, Any]:
-    message: dict[str, Any] = {"time": rfc3339(time), **sample.values}
+def _message(sample: Sample, time: Instant, source: Source | None) -> dict[str, Any]:
+    values = sample.values
+    if source:
+        values = {name: source.plain_feeds[name].as_sent(value) for name, value in values.items()}
+    message: dict[str, Any] = {"time": rfc3339(time), **values}
     for channel, status in sample.statuses.items():
-        value = None if math.isnan(sample.values[channel]) else sample.values[channel]
+        value = None if math.isnan(values[channel]) else values[channel]
         message[channel] = {"value": value, "status": Status(status).name}
     return message if sample.state is None else message | {"state": State(sample.state).name}

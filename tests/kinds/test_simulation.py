@@ -1,0 +1,36 @@
+"""What is simulated or replayed must arrive as the value that was meant."""
+
+import pytest
+
+from ingest.readings import Sample
+from plant.loading import parse_plant
+from plant.times import parse_instant
+from service.simulation.devices import Devices
+from service.simulation.publishing import replayed
+from tests.plants import START, plant_text, samples
+
+STARTED = parse_instant(START)
+PLAIN = 'nox = { unit = "ppm" }\nco = { unit = "ppm" }\nso2 = { unit = "ppm" }'
+SCALED = """
+nox = { unit = "ppm", scale = { from = [4, 20], to = [0, 400] } }
+co = { unit = "ppm", scale = 0.1, sentinels = [9999] }
+so2 = { unit = "ppm", scale = 0.1, topic = "plc/so2" }
+"""
+
+
+def test_a_scale_does_not_change_the_simulated_readings():
+    plants = [parse_plant(plant_text(channels=channels)) for channels in (PLAIN, SCALED)]
+    meant, scaled = (samples(p, [Devices(p, STARTED).message("s", STARTED)])[0] for p in plants)
+    assert (scaled.values, scaled.statuses) == (pytest.approx(meant.values), {})
+
+
+async def test_a_replay_sends_the_signals_that_a_scale_expects():
+    source = parse_plant(plant_text(channels=SCALED)).sources["s"]
+    read = [
+        Sample("s", STARTED, {"nox": 100.0, "co": 7.3, "so2": 12.0}, {}),
+        Sample("s", STARTED, {"nox": 200.0, "co": 9999.0}, {"nox": 1}),
+    ]
+    assert [message async for _, message in replayed(read, 0, False, source)] == [
+        {"time": START, "nox": 8, "co": 73, "so2": 12},
+        {"time": START, "nox": {"value": 12, "status": "calibration"}, "co": 9999},
+    ]
