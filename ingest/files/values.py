@@ -37,13 +37,20 @@ class Codebook:
     @classmethod
     def of(cls, source: Source, options: FileOptions) -> "Codebook":
         """What was asked for comes before the plant file's codes, and those before the words."""
-        asked = dict(pairs("--code", options.code))
+        asked = pairs("--code", options.code)
         known = [*Status.__members__, *State.__members__]
-        for name in set(asked.values()) - set(known):
+        for name in {name for _, name in asked} - set(known):
             raise InputError(f"--code: {unknown('status or state', name, known)}")
+        meant: dict[tuple[str, bool], str] = {}  # a code may stand for a status and for a state
+        for code, name in asked:
+            earlier = meant.setdefault((code.casefold(), name in State.__members__), name)
+            if earlier != name:
+                raise InputError(
+                    f"--code: {code!r:.80} is given both as {earlier!r} and as {name!r}"
+                )
 
         def codes(kind: type[Status | State], usual: dict[str, str], feed: str) -> dict[str, int]:
-            given = [*usual.items(), *source.feeds[feed].codes.items(), *asked.items()]
+            given = [*usual.items(), *source.feeds[feed].codes.items(), *asked]
             return {code.casefold(): kind[n].value for code, n in given if n in kind.__members__}
 
         return cls(

@@ -14,7 +14,7 @@ from plant.units import units_like
 _WORDS = tomllib.loads(files(__package__).joinpath("words.toml").read_text("utf-8"))
 _LOOK_ALIKES = str.maketrans("авекмнорстухі", "abekmhopctyxi")
 _LOST_MICRO = re.compile(r"[?\ufffd]g", re.IGNORECASE)  # µg, after a code page that lacks the sign
-_PUNCTUATION = re.compile(r"[^\w%]|_")
+_PUNCTUATION = re.compile(r"[^\w%‰]|_")
 
 
 @lru_cache(maxsize=4096)

@@ -200,6 +200,19 @@ def test_one_header_cannot_be_given_two_meanings():
         read(content, column=["AI 1=nox", "ai_1=nox", "AI 3=co"])
 
 
+def test_a_code_may_mean_one_status_and_one_state():
+    content = minutely("nox,status,state", "5,1,1")
+    found = read(content, code=["1=fault", "1=startup"])
+    assert found.channels == {"nox": {T0: (5, "fault")}, "state": {T0: "startup"}}
+    with pytest.raises(InputError, match="'1' is given both as 'fault' and as 'ok'"):
+        read(content, code=["1=fault", "1=ok"])
+
+
+def test_per_mille_is_not_passed_over_as_punctuation():
+    with pytest.raises(InputError, match="'‰' is not a unit that converts to %"):
+        read(minutely("o2 (‰)", "20"))
+
+
 def test_a_status_after_each_value_belongs_to_it():
     found = read(minutely("nox,Status,o2,Status", "1,ok,7,fault"))
     assert found.channels == {"nox": {T0: 1}, "o2": {T0: (7, "fault")}}
