@@ -2,8 +2,46 @@
 
 from collections.abc import Sequence
 
+import msgspec
+
+from ingest.figures import Validity, Value
 from plant.times import BEGINNING, Instant
 from store.database import Connection
+
+_decode_value = msgspec.json.Decoder(Value).decode
+
+
+class Brief(msgspec.Struct, frozen=True, gc=False):
+    """As much of a figure as a limit on one of its measures looks at."""
+
+    end: Instant
+    validity: Validity
+    measured: Value | None
+
+
+async def briefs(
+    connection: Connection,
+    source_id: int,
+    series: str,
+    pollutant: str,
+    measure: str,
+    span: tuple[Instant, Instant],
+    as_of: Instant,
+) -> list[Brief]:
+    """Of the standing figures that end in (span[0], span[1]], in order."""
+    rows = await connection.fetch(
+        """
+        SELECT "end", validity, measures -> $4 FROM (
+            SELECT DISTINCT ON ("end") "end", validity, measures, withdrawn FROM figures
+            WHERE source_id = $1 AND series = $2 AND pollutant = $3
+              AND "end" > $5 AND "end" <= $6 AND recorded <= $7
+            ORDER BY "end", revision DESC
+        ) latest
+        WHERE NOT withdrawn ORDER BY "end"
+        """,
+        *(source_id, series, pollutant, measure, *span, as_of),
+    )
+    return [Brief(end, validity, text and _decode_value(text)) for end, validity, text in rows]
 
 
 async def peaks(

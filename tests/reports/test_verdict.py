@@ -3,6 +3,7 @@
 import pytest
 
 from plant.times import DAY, now, parse_instant, rfc3339
+from service.reports import judging
 from tests.plants import NOX_AND_FLOW, NOX_ONLY, at, plant_text, stream
 from tests.reports.asking import NEW_YEAR, picked, posted, reported
 
@@ -160,3 +161,40 @@ async def test_an_annual_mass_is_not_complied_with_by_starting_to_measure_late(b
     _, rules = await verdicts(running)
     assert rules["near"]["result"] == pytest.approx(2.6784)
     assert (rules["near"]["verdict"], rules["far"]["verdict"]) == ("not_assessable", "complied")
+
+
+async def test_figures_that_are_judged_together_give_what_each_gives_alone(bench, monkeypatch):
+    limits = {
+        "plain": "max = 100",
+        "band": "min = 55; max = 100",
+        "rounded": "max = 100; decimals = 0",
+        "rolling": 'max = 100; period = "1h"; rolling = true',
+        "stretch": 'max = 100; max_unbroken = "2h"',
+        "either": 'max = 90; alternative = "loose"',
+        "loose": "max = 400",
+    }
+    usual = [60 + index % 17 for index in range(2 * HOURS)]
+    for first, others in {9: [300, 70, 20], 300: [None] * 5, 700: [100.4], 900: [150] * 3}.items():
+        usual[first : first + len(others)] = others
+    running = await december(bench, 'period = "30min"\nslot = "30min"', usual, limits)
+    marks = (
+        {"action": "invalid", "start": at(6000, DECEMBER), "end": at(6300, DECEMBER)},
+        {"action": "state", "state": "stopped", "start": at(600, DECEMBER)},
+    )
+    for mark in marks:
+        mark = {"end": at(900, DECEMBER), "reason": "Repairs"} | mark
+        await posted(running, "/sources/s/decisions", **mark)
+    await running.settle()
+    monkeypatch.setattr(judging, "_BRIEFS_AT_ONCE", 450)
+    together = await verdicts(running)
+    known = 2 * HOURS - 5 - 10 - 10  # less the silent, the invalid and the stopped
+    assert picked(
+        [together[1][n] for n in ("plain", "band", "rounded")], "assessed", "outside"
+    ) == [
+        (known, 5),
+        (known, 6),
+        (known, 4),
+    ]
+    assert (together[1]["plain"]["result"], together[1]["stretch"]["result"]) == (300, 1.5)
+    monkeypatch.setattr(judging, "_judges_together", lambda _: False)
+    assert await verdicts(running) == together
