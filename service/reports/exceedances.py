@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import get_args
 
 from ingest.figures import Figure
-from plant.times import HOUR, Instant
+from plant.times import DAY, HOUR, SECOND, Instant
 from plant.units import dimension_of
 from rules.checks import checks_of
 from rules.episodes import Episode
@@ -40,6 +40,7 @@ _Stretch = tuple[Instant, Instant, str]  # with the category of its cause
 
 _MOST_EXCESS_PCT, _MOST_DOWNTIME_PCT = 1, 5  # below both, the summary suffices
 _CHARTED_LINES = 12
+_FIGURES_A_FINDING = 20  # finding why a period was lost takes its readings, and costs this many
 _DURATION = Column("duration_h", "amount", "h")
 _EXPLANATION = [Column("category", "term"), Column("cause"), Column("action")]
 _SUMMARY = [
@@ -129,6 +130,17 @@ async def build(scope: Scope) -> Content:
     noted = await summaries.last_audited(scope.connection, "%.noted", scope.names, as_of)
     notes = ["excess", "downtime"] + ["summary"] * any(row["reporting"] for row in summary)
     return Content(tables, notes, noted)
+
+
+async def expected_periods(scope: Scope, subject: Subject) -> int:
+    """About how many `build` reads: those of the days with an exceedance or with lost time."""
+    period, (start, end) = subject.source.period, subject.covered
+    runs = (episode.run for episode in await scope.episodes(subject, "exceedance"))
+    time = sum(2 * max(min(run.last_at, end) - max(run.start, start), 0) + DAY for run in runs)
+    for ledger in await ledgers_of(subject, scope.request):
+        lost_s = (day.figure.lost_s for day in ledger.days if day.figure.lost_s)
+        time += sum(DAY + _FIGURES_A_FINDING * round(each * SECOND) for each in lost_s)
+    return time // period
 
 
 async def _handled(scope: Scope, subject: Subject, kind: Kind) -> list[_Handled]:

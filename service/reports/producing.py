@@ -85,13 +85,11 @@ class Press:
     async def produce(self, request: Request) -> ReportFile:
         async with self._light:
             async with self._database.snapshot() as connection:
-                scope = await open_scope(
-                    connection, await self._plants.refresh(connection), request
-                )
-            rows = _expected_rows(scope)
-            _check_size(request, rows)
-            light_rows = FILE_TYPES[request.format].light_rows
-            if rows <= light_rows and _expected_figures(scope) <= _LIGHT_FIGURES:
+                catalogue = await self._plants.refresh(connection)
+                scope = await open_scope(connection, catalogue, request)
+                _check_size(request, rows := _expected_rows(scope))
+                light = rows <= FILE_TYPES[request.format].light_rows and await _reads_little(scope)
+            if light:
                 return await produce(self._database, self._plants, request)
         async with self._heavy:
             url = self._database.url
@@ -126,17 +124,19 @@ def _expected_rows(scope: Scope) -> int:
     return sum(_figures(scope, subject, series) for subject in scope.subjects)
 
 
-def _expected_figures(scope: Scope) -> int:
-    """About how many the report has to read. Days, with all their measures, count for more."""
+async def _reads_little(scope: Scope) -> bool:
+    """By about how many figures it needs. Days, with all their measures, count for more."""
     figures = sum(4 * _figures(scope, each, emissions.SERIES["day"]) for each in scope.subjects)
     for subject in scope.subjects:
-        if scope.request.report == "exceedances":  # at worst, each needs its readings too
-            figures += 20 * _figures(scope, subject, None)
+        if figures > _LIGHT_FIGURES:
+            break
+        if scope.request.report == "exceedances":
+            figures += await exceedances.expected_periods(scope, subject)
         elif scope.request.report == "verdict":
             start, end = subject.covered
             source = subject.source
             figures += sum((end - start) // _step(source, r.series) for r in source.rules.values())
-    return figures
+    return figures <= _LIGHT_FIGURES
 
 
 def _figures(scope: Scope, subject: Subject, series: Series | None) -> int:

@@ -1,6 +1,7 @@
 import pytest
 
 from plant.times import MINUTE, now, rfc3339
+from service.reports.producing import ReportFile
 from tests.plants import START, at, blocks, plant_text, stream
 from tests.reports.asking import picked, posted, reported
 
@@ -93,3 +94,16 @@ async def test_a_source_without_results_is_named_so_that_no_exceedances_is_not_c
     assert picked((await reported(running, "exceedances"))["unreported"], "source") == [("s",)]
     await running.feed(stream(20, nox=50))
     assert "unreported" not in await reported(running, "exceedances")
+
+
+@pytest.mark.parametrize(("last", "apart"), [({"state": "stopped"}, False), ({"nox": 50}, True)])
+async def test_a_year_needs_a_process_of_its_own_only_for_what_went_wrong(
+    bench, monkeypatch, last, apart
+):
+    async def produced_apart(*_, **__):
+        return ReportFile("apart.json", "application/json", b'{"apart": true}')
+
+    monkeypatch.setattr("anyio.to_process.run_sync", produced_apart)
+    running = await bench(plant_text(limits={"low": "max = 100"}))
+    await running.feed([*stream(nox=blocks(50, 150, 50)), {"time": at(60), **last}])
+    assert ("apart" in await reported(running, "exceedances", year=2026)) == apart
