@@ -163,7 +163,7 @@ def _without_monitored(calculated: list[_Line], monitored: list[_Line]) -> list[
     """A calculation does not add what the same source's monitoring holds for the same time."""
     held = {line.substance for line in monitored if _total_t(line) is not None}
     return [
-        replace(line, not_counted=line.not_counted or "monitored")
+        replace(line, not_counted="monitored")
         if line.substance in held or _holder(line.substance, held)
         else line
         for line in calculated

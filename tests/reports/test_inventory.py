@@ -97,3 +97,12 @@ async def test_the_peak_is_that_of_the_latest_revision(bench):
     await running.settle()
     report = await reported(running, "inventory", year=2026)
     assert report["lines"][0]["peak_g_s"] == pytest.approx(0.8)
+
+
+async def test_a_monitored_source_has_its_nox_once_in_the_summary(bench):
+    running = await monitored(bench)
+    await saved(running, "Same stack", Emission("", "nitrogen oxides as NO2", 10, 100), source="s")
+    report = await reported(running, "inventory", year=2026)
+    (nox,) = (row for row in report["substances"] if row["not_counted"] == "split")
+    assert (nox["peak_g_s"], nox["total_t"]) == pytest.approx((3, 0.0072))
+    assert {row["not_counted"] for row in report["lines"] if row["calculation"]} == {"monitored"}
