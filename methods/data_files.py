@@ -1,4 +1,4 @@
-"""Reading the tables that a standard's package carries."""
+"""Reading the tables that a package carries."""
 
 import csv
 import functools

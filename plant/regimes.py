@@ -1,12 +1,10 @@
 """A regime: the rules that turn readings into compliance figures, as settings of one mechanism."""
 
-import functools
-import tomllib
-from importlib.resources import files
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from methods.data_files import read_toml
 from plant.periods import PeriodSetting
 from plant.settings import Identifier, Number, Settings, Share
 from plant.states import StateName
@@ -66,9 +64,8 @@ class Regime(Settings):
     assessment: dict[Identifier, Assessment] = {}
 
 
-@functools.cache
 def presets() -> dict[str, dict[str, Any]]:
-    return tomllib.loads(files("plant").joinpath("regimes.toml").read_text("utf-8"))
+    return read_toml("plant", "regimes.toml")
 
 
 def overridden(regime: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:

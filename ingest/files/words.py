@@ -1,17 +1,16 @@
 """Comparing the words of a file with ours, however they are typed."""
 
 import re
-import tomllib
 import unicodedata
 from functools import lru_cache
-from importlib.resources import files
 
+from methods.data_files import read_toml
 from methods.gas.substances import SUBSTANCES
 from plant.channels import Channel
 from plant.source import Source
 from plant.units import units_like
 
-_WORDS = tomllib.loads(files(__package__).joinpath("words.toml").read_text("utf-8"))
+_WORDS = read_toml("ingest.files", "words.toml")
 _LOOK_ALIKES = str.maketrans("авекмнорстухі", "abekmhopctyxi")
 _LOST_MICRO = re.compile(r"[?\ufffd]g", re.IGNORECASE)  # µg, after a code page that lacks the sign
 _PUNCTUATION = re.compile(r"[^\w%‰]|_")

@@ -1,11 +1,9 @@
 """The standard's tables, read from the files in `data`."""
 
-import csv
-import tomllib
 from dataclasses import dataclass
-from importlib.resources import files
 from typing import TYPE_CHECKING, Any, Literal
 
+from methods.data_files import read_csv, read_toml
 from methods.gas.conversion import TKP
 from methods.steps import record
 
@@ -46,7 +44,7 @@ class CatalogueFuel:
 
 
 def read_rows(name: str) -> list[dict[str, str]]:
-    return list(csv.DictReader(line for line in _text(name).splitlines() if line[:1] != "#"))
+    return read_csv("methods.boiler", f"data/{name}")
 
 
 def looked_up(name: str, symbol: str, clause: str, value: float, unit: str, **keys: Any) -> float:
@@ -57,10 +55,6 @@ def looked_up(name: str, symbol: str, clause: str, value: float, unit: str, **ke
 def supplied(name: str, symbol: str, value: float, unit: str) -> float:
     """Record a value that the user gave in place of the standard's."""
     return record(name, f"{symbol} as given", "input", value, unit)
-
-
-def _text(name: str) -> str:
-    return (files("methods.boiler") / "data" / name).read_text(encoding="utf-8")
 
 
 def _catalogue_fuel(row: dict[str, str]) -> CatalogueFuel:
@@ -87,8 +81,8 @@ def _catalogue_fuel(row: dict[str, str]) -> CatalogueFuel:
     )
 
 
-COEFFICIENTS = tomllib.loads(_text("coefficients.toml"))
-WOOD = tomllib.loads(_text("wood.toml"))
+COEFFICIENTS = read_toml("methods.boiler", "data/coefficients.toml")
+WOOD = read_toml("methods.boiler", "data/wood.toml")
 FUELS = {row["id"]: _catalogue_fuel(row) for row in read_rows("gases.csv") + read_rows("fuels.csv")}
 FURNACE_ROWS = {(row["furnace"], row["fuel"]): row for row in read_rows("furnaces.csv")}
 

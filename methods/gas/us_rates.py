@@ -5,13 +5,12 @@ no combustion (O2 at or above that of air, or no CO2) gives NaN, never a huge or
 Nothing is rounded until `round_half_away` is called.
 """
 
-import tomllib
 from dataclasses import dataclass
-from importlib import resources
 from typing import cast
 
 import numpy as np
 
+from methods.data_files import read_toml
 from methods.problems import InputError, unknown
 from methods.steps import Real, formula, record, warn
 
@@ -38,7 +37,7 @@ class FFactors:
 
 DILUENT_CAPS = {"boiler": DiluentCap(14.0, 5.0), "turbine": DiluentCap(19.0, 1.0)}
 
-_TABLE = tomllib.loads(resources.files(__package__).joinpath("f_factors.toml").read_text("utf-8"))
+_TABLE = read_toml("methods.gas", "f_factors.toml")
 F_FACTORS = {
     fuel: FFactors(float(row["dry"]), float(row["carbon"])) for fuel, row in _TABLE["fuels"].items()
 }

@@ -1,7 +1,6 @@
 """The printable protocol of a calculation: one HTML page that needs nothing else."""
 
 import functools
-import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
@@ -13,6 +12,7 @@ import jinja2
 from pydantic import BaseModel
 
 from methods.calculation import Calculation, Method
+from methods.data_files import read_toml
 from methods.gas.substances import SUBSTANCES
 from plant.times import datetime_of, now
 from service.tables import cell_text
@@ -50,7 +50,7 @@ def protocol(
     zone: tzinfo = UTC,
     saved: "SavedCalculation | None" = None,
 ) -> str:
-    words = _words()[language]
+    words = read_toml("service.calculations", "protocol.toml")[language]
     parts = list(_parts(method.inputs, inputs, language, may_list=True))
     names_ru = {s.code: s.name_ru for s in SUBSTANCES.values() if s.code}
     return _template().render(
@@ -124,11 +124,6 @@ def _shown(value: object, words: dict[str, Any], digits: int | None) -> str:
         return text.replace(".", words["decimal_mark"])
     text = str(value).lower() if isinstance(value, bool) else cell_text(value)
     return str(words["values"].get(text, text))
-
-
-@functools.cache
-def _words() -> dict[str, Any]:
-    return tomllib.loads(files(__package__).joinpath("protocol.toml").read_text("utf-8"))
 
 
 @functools.cache
