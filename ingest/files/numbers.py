@@ -11,11 +11,11 @@ import pyarrow.compute as pc
 
 from ingest.files.rows import Cells, Indices, grouped, matches, may_hold
 from ingest.files.words import is_absent
+from ingest.payloads.values import EITHER_WAY, LARGEST
 from methods.steps import Array
 
 _OTHER_MARK = {".": ",", ",": "."}
 _SPACES = " \xa0\u2009\u202f'’"
-_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _WITH_SUFFIX = re.compile(r"'?([+-]?[\d.,'’\s]*\d\.?(?:[eE][+-]?\d+)?)\s*(.*)", re.DOTALL)
 _PLAIN_SIGNS = str.maketrans("−–－０１２３４５６７８９．，", "---0123456789.,")
 
@@ -67,14 +67,14 @@ def number_of(text: str, mark: str | None) -> tuple[float, str]:
     if not (found := _WITH_SUFFIX.fullmatch(text[:100].translate(_PLAIN_SIGNS))) or len(text) > 100:
         return math.nan, text
     digits, rest = found.groups()
-    if not _EITHER_WAY.fullmatch(digits):
+    if not EITHER_WAY.fullmatch(digits):
         mark = next((each for each, spelt in _SPELT.items() if spelt.fullmatch(digits)), None)
     elif mark is None:
         raise UnsettledMarkError(text)
     if mark is None:
         return math.nan, text
     value = float(re.sub(rf"[{_SPACES}{_OTHER_MARK[mark]}]", "", digits).replace(",", "."))
-    return (value, rest) if abs(value) < 1e300 else (math.nan, text)
+    return (value, rest) if abs(value) < LARGEST else (math.nan, text)
 
 
 def plain_numbers(cells: Cells, mark: str | None) -> tuple[Array, list[tuple[str, Indices]]]:
@@ -89,7 +89,7 @@ def plain_numbers(cells: Cells, mark: str | None) -> tuple[Array, list[tuple[str
         fits = matches(cells, rf"^-?\d+{fraction}$" + r"|^-?\d+\.\d+e\+0$")
         values = pc.if_else(fits, bare, None).cast(pa.float64())
     numbers: Array = np.array(values.to_numpy(zero_copy_only=False))
-    others = np.flatnonzero(~(np.abs(numbers) < 1e300))
+    others = np.flatnonzero(~(np.abs(numbers) < LARGEST))
     if not len(others):
         return numbers, []
     numbers[others] = np.nan

@@ -11,6 +11,7 @@ from plant.feeds import Feed
 from plant.states import State, Status
 
 LARGEST = 1e300  # sums of such numbers are still finite
+EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)  # a fraction, or thousands
 _LONGEST = 100
 _MOST_CHOICES_LISTED = 12
 _STATUSES = {status.name: status.value for status in Status} | {
@@ -20,7 +21,6 @@ _STATUSES = {status.name: status.value for status in Status} | {
 _STATES = {state.name: state.value for state in State}
 _ABSENT = {"", "-", "--", "---", "null", "none", "n/a"}
 _NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity)")
-_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _PLAIN = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(
     r"([+-]?[1-9]\d{0,2}([ \xa0\u202f'.,])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?", re.ASCII
@@ -59,7 +59,7 @@ def number_of(given: object, feed: Feed) -> float | None:
         text = given.strip().lower().replace("−", "-")
         if text in _ABSENT:
             return None
-        if _EITHER_WAY.fullmatch(text):
+        if EITHER_WAY.fullmatch(text):
             return _decimal_or_thousands(text, feed)
         if _PLAIN.fullmatch(text) or _NOT_FINITE.fullmatch(text):
             return float(text.replace(",", "."))

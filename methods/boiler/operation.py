@@ -6,7 +6,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from methods.boiler.benzopyrene import Benzopyrene
-from methods.boiler.equipment import LARGEST_BOILER_MW, Boiler, FiredFuel
+from methods.boiler.equipment import LARGEST_BOILER_MW, OVERLOAD, Boiler, FiredFuel
 from methods.boiler.firing import HIGHEST_EFFICIENCY_PCT, LOWEST_EFFICIENCY_PCT
 from methods.boiler.readings import AT_REFERENCE, Duct, Reading
 from methods.boiler.wood import Delivery
@@ -85,7 +85,7 @@ class Feed(Inputs):
         unit="MW",
         clause="formula 13",
         gt=0,
-        le=1.5 * LARGEST_BOILER_MW,
+        le=OVERLOAD * LARGEST_BOILER_MW,
     )
     fuel_flow: float | None = entry(
         "Metered fuel flow",

@@ -93,19 +93,14 @@ def drift_of_span(difference: float, span: float) -> float:
     return 100 * difference / span
 
 
-def graded_checks(log: DriftLog) -> list[control.GradedCheck]:
-    """Each check with its grade, ready for `control.out_of_control`."""
-    return [_graded(check, _levels(log, check)) for check in log.checks]
-
-
 def drift(log: DriftLog) -> Findings:
     require_count("checks", log.checks, 1, "daily checks", _clause(log))
     graded, by_check = [], {}
     for number, check in enumerate(sorted(log.checks, key=lambda c: c.time.astimezone(UTC)), 1):
         with about(f"check {number}"):
             levels = _levels(log, check)
-        graded.append(_graded(check, levels))
-        grade = graded[-1].grade
+        grade = control.worst(level.grade for level in levels.values())
+        graded.append(control.GradedCheck(check.time, grade))
         by_check[f"check_{number}_time"] = Result(check.time.isoformat(), "")
         by_check |= {f"check_{number}_{name}": level.drift for name, level in levels.items()}
         by_check[f"check_{number}_grade"] = Result(grade, "", passed=grade == "pass")
@@ -139,10 +134,6 @@ def _ranges(log: DriftLog, graded: list[control.GradedCheck]) -> list[control.Ou
 
 def _clause(log: DriftLog) -> str:
     return _PART_60 if log.programme == "part60" else _PART_75
-
-
-def _graded(check: DailyCheck, levels: dict[str, _Level]) -> control.GradedCheck:
-    return control.GradedCheck(check.time, control.worst(level.grade for level in levels.values()))
 
 
 def _levels(log: DriftLog, check: DailyCheck) -> dict[str, _Level]:

@@ -2,10 +2,11 @@
 
 from typing import Any, Literal
 
+from ingest.timestamps import MOST_AHEAD
 from methods.calculation import Calculation
 from methods.problems import InputError, unknown
 from methods.qa.drift import AuditResult, DailyCheck, UnitOutage
-from plant.times import BEGINNING, FOREVER, MINUTE, Instant, instant_of, now, rfc3339
+from plant.times import BEGINNING, FOREVER, Instant, instant_of, now, rfc3339
 from service.calculations import saving
 from service.calculations.running import calculate
 from service.plants import Catalogue
@@ -17,7 +18,6 @@ from store.database import Connection
 
 TestMethod = Literal["qal2", "ast", "qal3", "drift", "linearity", "rata"]
 
-_MOST_AHEAD = 5 * MINUTE  # as for readings
 _ANALYTES = {"so2", "nox", "co", "o2", "co2", "flow"}
 
 
@@ -91,12 +91,12 @@ def _check_subject(channel: str, inputs: dict[str, Any]) -> None:
 
 
 def _check_times(time: Instant, inputs: dict[str, Any]) -> None:
-    if time > now() + _MOST_AHEAD:
+    if time > now() + MOST_AHEAD:
         raise InputError(f"time: {rfc3339(time)} is in the future; give when the test ended")
     for key, model in (("checks", DailyCheck), ("audits", AuditResult)):
         for index, given in enumerate(inputs.get(key, ())):
             at = instant_of(model.model_validate(given).time)
-            if not BEGINNING < at <= time + _MOST_AHEAD:
+            if not BEGINNING < at <= time + MOST_AHEAD:
                 raise InputError(
                     f"inputs.{key}[{index}].time: it must lie between the year 1900 and the "
                     f"record's time, {rfc3339(time)}"

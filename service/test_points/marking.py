@@ -1,7 +1,8 @@
 """Marking a range, and withdrawing one. Both work within the caller's transaction."""
 
+from ingest.timestamps import MOST_AHEAD
 from methods.problems import InputError
-from plant.times import DAY, MINUTE, Instant, format_duration, now, rfc3339
+from plant.times import DAY, Instant, format_duration, now, rfc3339
 from service.plants import Catalogue
 from store import audit, ranges
 from store.calculations import Withdrawal
@@ -9,7 +10,6 @@ from store.database import Connection
 from store.ranges import MarkedRange
 
 _LONGEST = DAY
-_CLOCKS_DIFFER_BY = 5 * MINUTE
 
 
 async def mark(
@@ -28,7 +28,7 @@ async def mark(
             f"end must lie between one slot, {format_duration(slot)}, and "
             f"{format_duration(_LONGEST)} after start"
         )
-    if end > moment + _CLOCKS_DIFFER_BY:
+    if end > moment + MOST_AHEAD:
         raise InputError(f"end, {rfc3339(end)}, is still to come; mark a range once it is over")
     new = MarkedRange(recorded=moment, actor=actor, label=label, start=start, end=end)
     marked = await ranges.add(connection, catalogue.sources[name].id, new)
