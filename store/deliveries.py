@@ -17,6 +17,7 @@ State = Literal["pending", "refused"]
 _PENDING = "destination = $1 AND state = 'pending'"
 _WITH_EVENT = "SELECT id, attempts, content FROM deliveries JOIN events ON number = event_number"
 _OLD_SUBJECTS = f"SELECT subject FROM deliveries WHERE {_PENDING} AND about < $2"
+_SET_ASIDE = f"SELECT subject FROM deliveries WHERE {_PENDING} AND set_aside AND next_attempt > $3"
 _AFRESH = "state = 'pending', attempts = 0, error = NULL, next_attempt = NULL, set_aside = false"
 
 
@@ -57,9 +58,7 @@ async def due(
         f"""
         {_WITH_EVENT} WHERE {_PENDING}
           AND ($2::timestamptz IS NULL OR subject NOT IN ({_OLD_SUBJECTS}))
-          AND subject NOT IN (
-              SELECT subject FROM deliveries WHERE {_PENDING} AND set_aside AND next_attempt > $3
-          )
+          AND subject NOT IN ({_SET_ASIDE})
         ORDER BY id LIMIT $4
         """,
         *(destination, old, now, limit),
@@ -68,20 +67,27 @@ async def due(
 
 
 async def backlog(
-    connection: Connection, destination: str, old: Instant, last_by: Instant, first_by: Instant
+    connection: Connection,
+    destination: str,
+    now: Instant,
+    old: Instant,
+    last_by: Instant,
+    first_by: Instant,
 ) -> list[Delivery]:
     """All that waits on subjects with news from before `old`, once it has gathered.
 
-    It has when the last of that news was added by `last_by`, or the first by `first_by`.
+    It has when the last of that news was added by `last_by`, or the first by `first_by`. Subjects
+    that are set aside wait their time.
     """
     rows = await connection.fetch(
         f"""
-        {_WITH_EVENT} WHERE {_PENDING} AND subject IN ({_OLD_SUBJECTS}) AND (
-            SELECT max(added) <= $3 OR min(added) <= $4 FROM deliveries
-            WHERE {_PENDING} AND about < $2
-        ) ORDER BY id
+        {_WITH_EVENT} WHERE {_PENDING} AND subject IN ({_OLD_SUBJECTS})
+          AND subject NOT IN ({_SET_ASIDE})
+          AND (SELECT max(added) <= $4 OR min(added) <= $5 FROM deliveries
+               WHERE {_PENDING} AND about < $2)
+        ORDER BY id
         """,
-        *(destination, old, last_by, first_by),
+        *(destination, old, now, last_by, first_by),
     )
     return [_delivery(row) for row in rows]
 

@@ -88,7 +88,7 @@ class Courier:
             due = await deliveries.due(connection, self._name, moment, limit, old)
             if old is not None and not due:
                 gathered = moment - settings.backlog_wait, moment - _LONGEST_GATHERING
-                backlog = await deliveries.backlog(connection, self._name, old, *gathered)
+                backlog = await deliveries.backlog(connection, self._name, moment, old, *gathered)
                 return [[backlog]] if backlog else []
         # A limit's events keep their order, so that a receiver can track its state by them.
         lanes: dict[object, list[Delivery]] = {}
@@ -127,9 +127,7 @@ class Courier:
 
     async def _send(self, parcel: Parcel) -> None:
         told = [delivery.event for delivery in parcel]
-        if (
-            not self._sender.destination.quiet
-        ):  # what it gets is meant to alert, whatever its origin
+        if not self._sender.destination.quiet:  # all that it gets is meant to alert
             told = [replace(event, quiet=False) for event in told]
         await self._sender.send(told)
 

@@ -122,6 +122,26 @@ async def test_a_backlog_is_one_summary_for_people_only(delivering, mailbox, hoo
     assert len(hook.events) == 41
 
 
+async def test_a_summary_that_cannot_be_worded_waits_between_attempts(
+    delivering, mailbox, monkeypatch
+):
+    async def attempts():
+        return max((each["attempts"] for each in await site.items("/deliveries")), default=0)
+
+    async def is_set_aside():
+        return await attempts() >= 3
+
+    with monkeypatch.context() as broken:
+        broken.setattr("service.alerts.wording.Wording.summary", None)
+        site = await delivering(plant(mailbox.table(settings='backlog_wait = "1s"')))
+        await site.feed(minutes(130, 60, 130, 60))
+        await until(is_set_aside)
+        await asyncio.sleep(0.5)
+        assert await attempts() < 6  # the pauses are 1, 2 and 4 s by now
+    await site.drained()
+    assert len(mailbox.letters) == 1
+
+
 async def test_news_does_not_wait_for_a_backlog(delivering, mailbox):
     site = await delivering(plant(mailbox.table(settings='backlog_wait = "5min"')))
     start = minutes_ago(120)
