@@ -12,10 +12,10 @@ from functools import partial
 
 from ingest.inbox import Inbox
 from methods.problems import InputError, unknown
-from plant.times import BEGINNING, DAY, FOREVER, Instant, rfc3339
+from plant.times import BEGINNING, Instant, rfc3339
 from service.archive import tables
 from service.archive.progress import Progress, part_of
-from service.archive.selection import Selection
+from service.archive.selection import Selection, check_series, last_end
 from service.evaluation.record import Record
 from service.plants import Catalogue
 from store import exports, inboxes
@@ -51,10 +51,8 @@ class Export:
             raise InputError(unknown(what, wanted.only, sorted(known)))
         for name in wanted.sources:
             inbox, history = await self._inbox(name), catalogue.history.sources[name]
-            if wanted.series and not any(
-                t.source.can_average(wanted.series) for t in history.terms
-            ):
-                history.latest.check_series(wanted.series)
+            if wanted.series:
+                check_series(history, wanted.series)
             if wanted.content == "readings" and wanted.start > BEGINNING:
                 _check_kept(name, inbox, wanted.start)
             elif wanted.series and wanted.series.built_from == "slots":
@@ -94,12 +92,9 @@ class Export:
             yield _Page(build, (start - first) / (end - first))
 
     async def _averages(self, name: str) -> AsyncIterator[_Page]:
-        """Blocks that overlap the range, or rolling windows that end in it."""
-        wanted, series = self._wanted, self._wanted.series
-        after, through, as_of = wanted.start, wanted.end, wanted.as_of
-        if not (series and series.rolling) and through < FOREVER - 400 * DAY:
-            last = self._catalogue.history.sources[name].at(through).source
-            through = last.calendar.ceil(through, (series or last.base).period)
+        wanted, history = self._wanted, self._catalogue.history.sources[name]
+        after, as_of = wanted.start, wanted.as_of
+        through = last_end(history, wanted.series, wanted.end)
         while True:
             async with self._database.snapshot() as connection:
                 if not (record := await Record.open(connection, self._catalogue, name, as_of)):

@@ -52,6 +52,8 @@ def export(
     from service.archive.progress import progress_bar
     from service.archive.selection import Content, Selection
     from service.plants import Plants
+    from service.reports.request import parse_bound
+    from service.reports.scope import instant_in, zone_of
 
     if bundle and (readings or only or period or rolling or as_of):
         raise InputError("a bundle holds everything; it takes only --source, --from and --to")
@@ -65,14 +67,19 @@ def export(
             async with database.connection() as connection:
                 catalogue = await Plants().refresh(connection)
             names = _names(catalogue, source)
-            span = _time(start, catalogue, BEGINNING), _time(end, catalogue, FOREVER)
+            zone = zone_of(catalogue.history, names)
+
+            def time(text: str | None, default: int) -> int:
+                return default if text is None else instant_in(parse_bound(text), zone)
+
+            span = time(start, BEGINNING), time(end, FOREVER)
             if span[0] > span[1]:
                 raise InputError(f"the range is reversed: --from {start} is after --to {end}")
             if form is None:
                 await _write_bundle(database, data_dir, output, names, span)
                 return
             content: Content = "readings" if readings else "averages"
-            known_at = _time(as_of, catalogue, FOREVER)
+            known_at = time(as_of, FOREVER)
             wanted = Export(
                 database, catalogue, Selection(content, names, *span, only, series, known_at)
             )
@@ -168,21 +175,6 @@ def _names(catalogue: "Catalogue", wanted: list[str] | None) -> list[str]:
         if name not in catalogue.sources:
             raise InputError(unknown("source", name, catalogue.sources))
     return sorted(set(wanted or catalogue.sources))
-
-
-def _time(text: str | None, catalogue: "Catalogue", default: int) -> int:
-    """A day stands for its first moment in the plant's time zone."""
-    from datetime import date, datetime, time
-
-    from plant.times import parse_instant
-
-    if text is None:
-        return default
-    with contextlib.suppress(ValueError):
-        text = datetime.combine(
-            date.fromisoformat(text), time(), catalogue.plant.timezone
-        ).isoformat()
-    return parse_instant(text)
 
 
 def _announce(file: Path) -> None:

@@ -87,12 +87,11 @@ async def open_scope(connection: Connection, catalogue: Catalogue, request: Requ
     opened = [await Record.open(connection, catalogue, name, request.as_of) for name in names]
     records = [record for record in opened if record]
 
-    zones = {history.sources[name].latest.calendar.zone for name in names}
-    zone = zones.pop() if len(zones) == 1 else history.plant.timezone
+    zone = zone_of(history, names)
     first = min((record.extent.start for record in records), default=known[-1].recorded)
     last = max((record.extent.closed_until for record in records), default=first)
     bounds = _bounds(request, zone, last)
-    start, end = (_instant(bound, zone) for bound in bounds)
+    start, end = (instant_in(bound, zone) for bound in bounds)
     if start > end:
         raise InputError(f"the range is reversed: from {rfc3339(start)} is after to {rfc3339(end)}")
     calendar = Calendar(zone)
@@ -103,6 +102,12 @@ async def open_scope(connection: Connection, catalogue: Catalogue, request: Requ
     return Scope(
         connection, request, history, known[-1].recorded, names, covering, zone, start, end
     )
+
+
+def zone_of(history: PlantHistory, names: list[str]) -> tzinfo:
+    """In which these sources count their days, if they agree: some keep to standard time."""
+    zones = {history.sources[name].latest.calendar.zone for name in names}
+    return zones.pop() if len(zones) == 1 else history.plant.timezone
 
 
 def _source_names(catalogue: Catalogue, history: PlantHistory, request: Request) -> list[str]:
@@ -134,15 +139,15 @@ def _bounds(request: Request, zone: tzinfo, last: Instant) -> tuple[Bound, Bound
     if year is None and annual and (start, end) == (BEGINNING, FOREVER):
         year = datetime_of(last - 1, zone).year
     if year is None and request.report == "verdict":
-        first, calendar = _instant(start, zone), Calendar(zone)
+        first, calendar = instant_in(start, zone), Calendar(zone)
         year = datetime_of(first, zone).year
         next_year = calendar.shift(first, ONE_YEAR)
-        if calendar.floor(first, ONE_YEAR) != first or _instant(end, zone) != next_year:
+        if calendar.floor(first, ONE_YEAR) != first or instant_in(end, zone) != next_year:
             raise InputError("a verdict covers one calendar year; give year in place of a range")
     return (start, end) if year is None else (date(year, 1, 1), date(year + 1, 1, 1))
 
 
-def _instant(bound: Bound, zone: tzinfo) -> Instant:
+def instant_in(bound: Bound, zone: tzinfo) -> Instant:
     if isinstance(bound, date):
         return instant_of(datetime.combine(bound, datetime.min.time(), zone))
     return bound
@@ -152,7 +157,7 @@ def _subject(record: Record, bounds: tuple[Bound, Bound]) -> Subject:
     """A period belongs to the range in which it begins, so adjoining ranges add up exactly."""
     edges = []
     for bound in bounds:
-        instant = _instant(bound, record.history.latest.calendar.zone)
+        instant = instant_in(bound, record.history.latest.calendar.zone)
         source = record.history.at(instant).source
         edges.append(source.calendar.ceil(instant, source.base.period))
     return Subject(record.stored.name, record, *edges)

@@ -8,7 +8,7 @@ from pyarrow import parquet
 from plant.times import now, rfc3339
 from service.archive import exports, tables
 from tests.evidence.tools import PLANT, command, fetch, sealed_history
-from tests.plants import at, stream
+from tests.plants import at, plant_text, stream
 
 
 def lines(text):
@@ -90,6 +90,23 @@ async def test_an_export_as_of_a_moment_leaves_out_what_came_later(bench):
     await service.feed(stream(2, first=18, nox=150, flow=10))
     assert [await exported(service, w, as_of=moment) for w in ("readings", "averages")] == before
     assert [line["concentration"] for line in await exported(service, "averages")] == ["60"]
+
+
+async def test_nothing_was_known_at_the_first_moment_of_1970(bench):
+    service = await sealed_history(bench)
+    assert await service.items("/sources/s/averages", as_of="1970-01-01T00:00:00Z") == []
+    assert await exported(service, "averages", as_of="1970-01-01T00:00:00Z") == []
+
+
+async def test_a_day_of_the_command_is_a_day_of_the_source(bench, tmp_path):
+    """In standard time, Berlin's summer days begin an hour after its clocks show midnight."""
+    settings = 'standard_time = true\nslot = "1h"\nperiod = "1h"'
+    service = await bench(plant_text(settings, zone="Europe/Berlin"))
+    await service.feed(stream(96, step=60, start="2025-07-01T00:00:00Z", nox=50))
+    day = "--from", "2025-07-02", "--to", "2025-07-03"
+    await command(service, "export", tmp_path / "a.csv", "--period", "1d", *day)
+    starts = [line["start"] for line in lines((tmp_path / "a.csv").read_text())]
+    assert starts == ["2025-07-01T23:00:00Z"]
 
 
 async def test_the_views_show_what_the_api_shows(bench):

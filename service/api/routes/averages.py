@@ -10,9 +10,10 @@ from ingest.figures import Validity
 from methods.problems import InputError, unknown
 from plant.history import SourceHistory
 from plant.periods import Period, Series
-from plant.times import DAY, FOREVER, rfc3339
+from plant.times import FOREVER, rfc3339
 from service import presenting
 from service.api.parameters import AsOf, Page, Paged, Range, Service, SourceName
+from service.archive.selection import check_series, last_end
 from service.evaluation.record import Record
 from store.figures import Revision
 
@@ -55,8 +56,7 @@ async def _series(
     history = context.plants.current.history.sources[source]
     length = history.latest.base.period if period is None else Period.parse(period)
     series = Series.of(length, rolling, operating_days)
-    if not any(term.source.can_average(series) for term in history.terms):
-        history.latest.check_series(series)
+    check_series(history, series)
     return series
 
 
@@ -85,15 +85,13 @@ async def list_averages(
     """
     history = context.plants.current.history.sources[source]
     check_pollutant(history, pollutant)
-    after, through = within.start, within.end
-    if not (series and series.rolling) and through < FOREVER - 400 * DAY:
-        last = history.at(through).source
-        through = last.calendar.ceil(through, (series or last.base).period)
+    after, through = within.start, last_end(history, series, within.end)
+    known_at = FOREVER if as_of is None else as_of
     seen = paging.after(tuple[int, str])
     found: list[Revision] = []
     async with context.queries.snapshot() as connection:
         catalogue = await context.plants.refresh(connection)
-        if record := await Record.open(connection, catalogue, source, as_of or FOREVER):
+        if record := await Record.open(connection, catalogue, source, known_at):
             after = max(after, seen[0] - 1) if seen else after
             pages = record.pages(series, after, through, pollutant, paging.limit + 1)
             async with aclosing(pages):
