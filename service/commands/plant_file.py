@@ -44,6 +44,8 @@ def apply(
     from plant.times import BEGINNING, parse_instant
     from service.plants import Plants
 
+    if not reason.strip():
+        raise InputError("--reason: say why, for the audit trail")
     plant = load_plant(file)
     effective = (
         None if start is None else BEGINNING if start == "beginning" else parse_instant(start)

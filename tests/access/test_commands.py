@@ -54,3 +54,8 @@ def test_the_log_warns_of_a_weak_admin_token_without_showing_it(serve, database_
     eventually(lambda: "short enough to guess" in service.log)
     assert "swordfish" not in service.log
     assert "nobody can log in" not in service.log
+
+
+def test_a_plant_file_is_not_applied_without_a_reason(tmp_path):
+    refused = fluewatch("plant", "apply", tmp_path / "plant.toml", "--reason", " ", check=False)
+    assert refused.stderr == "error: --reason: say why, for the audit trail\n"
