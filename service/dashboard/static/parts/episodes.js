@@ -27,7 +27,7 @@ export function subjectOf(episode) {
 }
 
 /** Its peak against its limit, or else what the alarm says of itself. */
-export function findingOf(episode) {
+function findingOf(episode) {
   const { kind, peak, unit, max, min, detail } = episode;
   if (peak === null || (max === null && min === null)) return detail.cause ?? null;
   const values = {

@@ -1,7 +1,7 @@
 // One method: its form, and what it gives.
 
 import { link } from "../../core/address.js";
-import { get, send, sendBody } from "../../core/api.js";
+import { send, sendBody } from "../../core/api.js";
 import { h } from "../../core/dom.js";
 import { actsAs, activeSources } from "../../core/state.js";
 import { t } from "../../core/texts.js";
@@ -9,29 +9,11 @@ import { actionButton, ask, attempt } from "../../parts/dialog.js";
 import { saveResponse } from "../../parts/download.js";
 import { field, select } from "../../parts/fields.js";
 import { titleOf } from "../../parts/form/control.js";
-import { Form } from "../../parts/form/form.js";
-import { Submission } from "../../parts/form/submission.js";
 import { pageTitle } from "../../parts/frame.js";
-import { fillButtons } from "../../parts/methods.js";
+import { fillButtons, worksheetOf } from "../../parts/methods.js";
 import { outcome } from "../../parts/outcome.js";
 import { nameField, openSaved, periodFields, periodFrom } from "../../parts/saving.js";
 import { standardName } from "./catalogue.js";
-
-// What was typed outlasts a look at another page.
-const worksheets = new Map();
-
-export async function worksheetOf(name) {
-  const method = worksheets.has(name) || (await get(`calculations/${name}`));
-  if (!worksheets.has(name)) {
-    const form = new Form(method.schema);
-    const submission = new Submission(
-      () => form.value,
-      (lines) => form.blame(lines),
-    );
-    worksheets.set(name, { method, form, submission });
-  }
-  return worksheets.get(name);
-}
 
 export function load(view) {
   return worksheetOf(view.parts[0]);

@@ -11,11 +11,16 @@ import { sourceFilter } from "../../parts/fields.js";
 import { titleOf } from "../../parts/form/control.js";
 import { facts, pageTitle } from "../../parts/frame.js";
 import { badge } from "../../parts/marks.js";
-import { loadMethods, protocolLink, withdrawButton, withdrawn } from "../../parts/methods.js";
+import {
+  loadMethods,
+  protocolLink,
+  withdrawButton,
+  withdrawn,
+  worksheetOf,
+} from "../../parts/methods.js";
 import { outcome } from "../../parts/outcome.js";
 import { listPage, pagedTable, sourceColumn, withNote } from "../../parts/table.js";
 import { sections } from "./catalogue.js";
-import { worksheetOf } from "./method.js";
 
 const methodName = (methods, { method }) => titleOf(methods.get(method) ?? {}, method);
 

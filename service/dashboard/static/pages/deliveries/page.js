@@ -6,6 +6,7 @@ import { t, textOr } from "../../core/texts.js";
 import { formatTime } from "../../core/time.js";
 import { actionButton, attempt } from "../../parts/dialog.js";
 import { segments } from "../../parts/fields.js";
+import { pageTitle } from "../../parts/frame.js";
 import { pagedTable, sourceColumn, timeColumn, withNote } from "../../parts/table.js";
 
 export const route = /^\/deliveries$/;
@@ -45,17 +46,9 @@ export function render(view, page) {
   return h(
     "div",
     { class: "stack" },
-    h(
-      "header",
-      { class: "title" },
-      h(
-        "div",
-        {},
-        h("h1", {}, t("deliveries.title")),
-        h("p", { class: "faint" }, t(`deliveries.${state}_are`)),
-      ),
-      segments(t("column.state"), choices),
-    ),
+    pageTitle(t("deliveries.title"), t(`deliveries.${state}_are`), {
+      aside: segments(t("column.state"), choices),
+    }),
     pagedTable(view, columns, page, t(`deliveries.no_${state}`)),
   );
 }

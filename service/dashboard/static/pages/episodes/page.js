@@ -8,6 +8,7 @@ import { t } from "../../core/texts.js";
 import { actionButton, attempt } from "../../parts/dialog.js";
 import { episodeColumns } from "../../parts/episode-columns.js";
 import { filter, rangeFilters, sourceFilter } from "../../parts/fields.js";
+import { pageTitle, panel } from "../../parts/frame.js";
 import {
   listPage,
   pagedTable,
@@ -41,16 +42,7 @@ export function render(view, data) {
   return h(
     "div",
     { class: "stack" },
-    h(
-      "header",
-      { class: "title" },
-      h(
-        "div",
-        {},
-        h("h1", {}, t(`episodes.${list}`)),
-        h("p", { class: "faint" }, t(`episodes.${list}_are`)),
-      ),
-    ),
+    pageTitle(t(`episodes.${list}`), t(`episodes.${list}_are`)),
     filters(view, list === "alarms"),
     data?.shelves.length > 0 && shelvesPanel(data.shelves),
     pagedTable(view, episodeColumns({ kind: list === "alarms" }), data?.page, empty),
@@ -84,10 +76,5 @@ function shelvesPanel(shelves) {
     [t("column.reason"), ({ reason, by }) => withNote(reason, by), "wide"],
     actsAs("operator") && [null, remove, "buttons"],
   ];
-  return h(
-    "section",
-    { key: "shelves", class: "panel" },
-    h("header", {}, h("h2", {}, t("episodes.shelves"))),
-    table(columns, shelves),
-  );
+  return panel("shelves", t("episodes.shelves"), table(columns, shelves));
 }

@@ -1,7 +1,7 @@
 // Entering a test of one of a source's analysers.
 
 import { link } from "../../core/address.js";
-import { get, send } from "../../core/api.js";
+import { send } from "../../core/api.js";
 import { h } from "../../core/dom.js";
 import { substanceName } from "../../core/format.js";
 import { actsAs, now, state } from "../../core/state.js";
@@ -9,14 +9,11 @@ import { t } from "../../core/texts.js";
 import { fromField, rfc3339 } from "../../core/time.js";
 import { actionButton, ask } from "../../parts/dialog.js";
 import { field, segments, select, timeInput } from "../../parts/fields.js";
-import { Form } from "../../parts/form/form.js";
-import { Submission } from "../../parts/form/submission.js";
 import { pageTitle } from "../../parts/frame.js";
-import { fillButtons } from "../../parts/methods.js";
+import { fillButtons, worksheetOf } from "../../parts/methods.js";
 import { outcome } from "../../parts/outcome.js";
 
 const METHODS = ["qal2", "ast", "qal3", "drift", "linearity", "rata"];
-const worksheets = new Map();
 
 export const route = /^\/sources\/([^/]+)\/qa$/;
 export const follows = () => false;
@@ -25,18 +22,8 @@ export const lastsMs = () => Infinity;
 const methodOf = ({ query }) => (METHODS.includes(query.method) ? query.method : METHODS[0]);
 const testsOf = (source) => link("/quality/qa", { source });
 
-export async function load(view) {
-  const key = `${view.parts[0]} ${methodOf(view)}`;
-  if (!worksheets.has(key)) {
-    const method = await get(`calculations/${methodOf(view)}`);
-    const form = new Form(method.schema);
-    const submission = new Submission(
-      () => form.value,
-      (lines) => form.blame(lines),
-    );
-    worksheets.set(key, { method, form, submission });
-  }
-  return worksheets.get(key);
+export function load(view) {
+  return worksheetOf(methodOf(view), `${view.parts[0]} ${methodOf(view)}`);
 }
 
 export function render(view, worksheet) {

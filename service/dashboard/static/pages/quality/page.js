@@ -4,6 +4,7 @@ import { link } from "../../core/address.js";
 import { h } from "../../core/dom.js";
 import { t } from "../../core/texts.js";
 import { MINUTE } from "../../core/time.js";
+import { pageTitle } from "../../parts/frame.js";
 import * as availability from "./availability.js";
 import * as decisions from "./decisions.js";
 import { audit, conflicts, rejects } from "./lists.js";
@@ -38,16 +39,7 @@ export function render(view, data) {
   return h(
     "div",
     { class: "stack" },
-    h(
-      "header",
-      { class: "title" },
-      h(
-        "div",
-        {},
-        h("h1", {}, t("quality.title")),
-        h("p", { class: "faint" }, t(`quality.${current}_about`)),
-      ),
-    ),
+    pageTitle(t("quality.title"), t(`quality.${current}_about`)),
     h("nav", { class: "sections" }, Object.keys(SECTIONS).map(tab)),
     SECTIONS[current].render(view, data),
   );

@@ -10,6 +10,7 @@ import { duration, periodName, rfc3339, SECOND } from "../../core/time.js";
 import { markRangeButton } from "../../parts/decisions.js";
 import { episodeColumns } from "../../parts/episode-columns.js";
 import { filter, segments } from "../../parts/fields.js";
+import { pageTitle, panel } from "../../parts/frame.js";
 import { limitTable } from "../../parts/limit-table.js";
 import { badge } from "../../parts/marks.js";
 import { presence } from "../../parts/presence.js";
@@ -68,25 +69,17 @@ export function render(view, data) {
   return h(
     "div",
     { class: "stack" },
-    h(
-      "header",
-      { class: "title" },
-      h("div", {}, h("h1", {}, described.name), h("p", { class: "faint" }, basis(described))),
-      tile ? presence(tile) : badge(null, t("source.retired")),
-    ),
+    pageTitle(described.name, basis(described), {
+      aside: tile ? presence(tile) : badge(null, t("source.retired")),
+    }),
     relatedPages(view, described, tile),
     tile && h("section", { key: "gauges", class: "panel source" }, limitTable(described, tile)),
     trendsPanel(view, described, data),
-    h(
-      "section",
-      { key: "exceedances", class: "panel" },
-      h(
-        "header",
-        {},
-        h("h2", {}, t("source.exceedances")),
-        data?.exceedances.next && h("small", {}, t("source.newest", { n: LISTED })),
-      ),
+    panel(
+      "exceedances",
+      t("source.exceedances"),
       table(episodeColumns({ source: false }), data?.exceedances.items, t("source.no_exceedances")),
+      data?.exceedances.next && h("small", {}, t("source.newest", { n: LISTED })),
     ),
     tile && channelsPanel(described, tile),
   );
@@ -192,10 +185,6 @@ function channelsPanel(described, tile) {
         time && t("presence.age", { age: duration(now() - Date.parse(time)) }),
       ),
     );
-  return h(
-    "section",
-    { key: "channels", class: "panel" },
-    h("header", {}, h("h2", {}, t("source.channels"))),
-    h("dl", { class: "channels" }, Object.entries(tile.channels).map(item)),
-  );
+  const list = h("dl", { class: "channels" }, Object.entries(tile.channels).map(item));
+  return panel("channels", t("source.channels"), list);
 }

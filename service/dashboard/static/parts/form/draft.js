@@ -30,7 +30,7 @@ export function resolved(schema, root = schema) {
   return own;
 }
 
-export function kindOf({ type, format, items, properties, enum: choices }) {
+function kindOf({ type, format, items, properties, enum: choices }) {
   if (choices) return "choice";
   if (type === "object") return properties ? "table" : "map";
   if (type === "array") return items.type === "object" ? "list" : "values";
