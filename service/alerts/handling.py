@@ -5,10 +5,10 @@ from typing import Any
 
 from methods.problems import InputError, unknown
 from plant.source import Source
-from plant.times import DAY, Instant, now, rfc3339
+from plant.times import DAY, now, rfc3339
 from rules.episodes import Episode
 from rules.watches import watches_of
-from store import audit, handling, signals
+from store import audit, handling
 from store.database import Connection
 from store.handling import Category, Handling, Shelf
 
@@ -17,8 +17,15 @@ LONGEST_SHELF_DAYS = 31
 
 async def acknowledge(connection: Connection, episode: Episode, actor: str) -> None:
     if await handling.acknowledge(connection, episode.id, moment := now(), actor):
-        action = f"{_noun(episode)}.acknowledged"
-        await note_in_trail(connection, moment, actor, action, episode.source, "", _named(episode))
+        await audit.add(
+            connection,
+            time=moment,
+            actor=actor,
+            action=f"{_noun(episode)}.acknowledged",
+            source=episode.source,
+            reason="",
+            detail=_named(episode),
+        )
 
 
 async def add_note(
@@ -33,9 +40,14 @@ async def add_note(
     await handling.add_note(
         connection, episode.id, moment, actor, category=category, cause=cause, action=action
     )
-    detail = _named(episode) | {"category": category, "cause": cause, "action": action}
-    await note_in_trail(
-        connection, moment, actor, f"{_noun(episode)}.noted", episode.source, cause, detail
+    await audit.add(
+        connection,
+        time=moment,
+        actor=actor,
+        action=f"{_noun(episode)}.noted",
+        source=episode.source,
+        reason=cause,
+        detail=_named(episode) | {"category": category, "cause": cause, "action": action},
     )
 
 
@@ -46,16 +58,28 @@ async def shelve(connection: Connection, source: Source, shelf: Shelf) -> Shelf:
         )
     _check_limit(source, shelf)
     shelf = replace(shelf, id=await handling.add_shelf(connection, shelf))
-    await note_in_trail(
-        connection, shelf.time, shelf.actor, "shelf.added", shelf.source, shelf.reason, shown(shelf)
+    await audit.add(
+        connection,
+        time=shelf.time,
+        actor=shelf.actor,
+        action="shelf.added",
+        source=shelf.source,
+        reason=shelf.reason,
+        detail=shown(shelf),
     )
     return shelf
 
 
 async def unshelve(connection: Connection, shelf: Shelf, actor: str) -> None:
     if await handling.remove_shelf(connection, shelf.id, moment := now(), actor):
-        await note_in_trail(
-            connection, moment, actor, "shelf.removed", shelf.source, "", shown(shelf)
+        await audit.add(
+            connection,
+            time=moment,
+            actor=actor,
+            action="shelf.removed",
+            source=shelf.source,
+            reason="",
+            detail=shown(shelf),
         )
 
 
@@ -82,27 +106,6 @@ def handled(done: Handling) -> dict[str, Any]:
         "action": done.action,
         "shelved_until": None if until is None else rfc3339(until),
     }
-
-
-async def note_in_trail(
-    connection: Connection,
-    time: Instant,
-    actor: str,
-    action: str,
-    source: str | None,
-    reason: str,
-    detail: dict[str, Any],
-) -> None:
-    await audit.add(
-        connection,
-        time=time,
-        actor=actor,
-        action=action,
-        source=source,
-        reason=reason,
-        detail=detail,
-    )
-    await signals.send(connection, "results")
 
 
 def _check_limit(source: Source, shelf: Shelf) -> None:

@@ -4,8 +4,10 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
+from ingest.decisions import Action
 from ingest.figures import Validity
 from methods.steps import Step
+from plant.states import StateName
 
 
 class Reading(BaseModel):
@@ -40,11 +42,11 @@ class Part(BaseModel):
 
 class DecisionInForce(BaseModel):
     id: int
-    action: str
+    action: Action
     start: str
     end: str | None
     channel: str | None
-    state: str | None
+    state: StateName | None
     intercept: float | None = None
     slope: float | None = None
     range_top: float | None = None

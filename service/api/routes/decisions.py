@@ -20,6 +20,7 @@ from service.api.parameters import (
     SourceFilter,
     SourceName,
 )
+from service.explaining.answer import DecisionInForce
 from store import audit, decisions
 from store.decisions import Entry
 
@@ -62,19 +63,7 @@ class NewDecision(Reasoned):
         return self
 
 
-class RecordedDecision(BaseModel):
-    id: int
-    action: Action
-    start: str
-    end: str | None
-    channel: str | None
-    state: StateName | None
-    intercept: float | None = None
-    slope: float | None = None
-    range_top: float | None = None
-    reason: str
-    actor: str
-    recorded: str
+class RecordedDecision(DecisionInForce):
     revoked: bool
 
 

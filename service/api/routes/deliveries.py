@@ -6,10 +6,9 @@ from fastapi import APIRouter, HTTPException, Path
 from pydantic import BaseModel, Field
 
 from plant.times import now, rfc3339
-from service.alerts.handling import note_in_trail
 from service.api.access import Admin, Operator, Principal
 from service.api.parameters import ById, Page, Paged, Service, SourceFilter
-from store import deliveries, signals
+from store import audit, deliveries, signals
 from store.database import Connection, Row
 from store.deliveries import State
 
@@ -66,9 +65,14 @@ async def replay_destination(context: Service, principal: Admin, destination: st
     """Send again everything that a destination has refused."""
     async with context.queries.transaction() as connection:
         if queued := await deliveries.replay(connection, destination, None):
-            detail = {"destination": destination, "queued": queued}
-            await note_in_trail(
-                connection, now(), principal.name, "delivery.replayed", None, "", detail
+            await audit.add(
+                connection,
+                time=now(),
+                actor=principal.name,
+                action="delivery.replayed",
+                source=None,
+                reason="",
+                detail={"destination": destination, "queued": queued},
             )
             await signals.send(connection, "events")
     return {"queued": queued}
@@ -91,9 +95,15 @@ async def _refused(
         raise HTTPException(404, f"delivery {delivery} is not in the outbox; it may have arrived")
     if row["state"] != "refused":
         raise HTTPException(409, f"delivery {delivery} is pending, and is retried by itself")
-    source = row["source"] if row["source"] in context.plants.current.sources else None
-    detail = {"destination": row["destination"], "subject": row["subject"]}
-    await note_in_trail(connection, now(), principal.name, action, source, row["error"], detail)
+    await audit.add(
+        connection,
+        time=now(),
+        actor=principal.name,
+        action=action,
+        source=row["source"] if row["source"] in context.plants.current.sources else None,
+        reason=row["error"],
+        detail={"destination": row["destination"], "subject": row["subject"]},
+    )
     return row
 
 
