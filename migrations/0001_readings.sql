@@ -48,9 +48,11 @@ CREATE TABLE readings (
     part smallint NOT NULL,
     state smallint,  -- 0 running, 1 startup, 2 shutdown, 3 stopped, 4 breakdown
     vals float8[] NOT NULL,  -- NaN where the message had no value
-    statuses bytea,  -- a byte a value: 0 ok, 1 calibration, 2 maintenance, 3 fault; null if all ok
-    PRIMARY KEY (source_id, time, part)
+    statuses bytea  -- a byte a value: 0 ok, 1 calibration, 2 maintenance, 3 fault; null if all ok
 );
+-- The lock on the inbox is what keeps a reading unique. A key with `part` in it would take more than
+-- twice the space: PostgreSQL fills pages of interleaved sources only if keys have 16 bytes at most.
+CREATE INDEX readings_times ON readings (source_id, time);
 CREATE INDEX readings_states ON readings (source_id, time) WHERE state IS NOT NULL;
 
 CREATE TABLE conflicts (
