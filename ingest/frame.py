@@ -20,6 +20,8 @@ from plant.units import convert
 # slot, so one conversion serves both orders of averaging.
 Reader = Callable[[str, str], Array]
 
+_Noted = tuple[Array, Times, dict[str, Times]]  # values, with their valid and their flagged slots
+
 _AVERAGING = "EN 17255-1, 8"
 
 
@@ -42,8 +44,8 @@ class Frame:
     def __init__(self, windows: Windows) -> None:
         self.windows, self.slots, self.source = windows, windows.slots, windows.source
         self._length_s = windows.width * windows.slot_s
-        self._means: dict[str, tuple[Array, Times, dict[str, Times]]] = {}
-        self._remembered: dict[str, Array] = {}
+        self._means: dict[str, _Noted] = {}
+        self._remembered: dict[str, _Noted] = {}
         self.begin()
 
     def begin(self) -> None:
@@ -56,10 +58,7 @@ class Frame:
         with about(channel):
             if channel not in self._means or is_recording():
                 self._means[channel] = self._average(channel)
-            values, valid_slots, flags = self._means[channel]
-            self.valid_slots = np.minimum(self.valid_slots, valid_slots)
-            for flag, slots in flags.items():
-                self._note(flag, slots)
+            values = self._taken_up(*self._means[channel])
             return convert(values, self.source.channels[channel].slot_unit, unit)
 
     def each(self, channel: str, unit: str) -> Array:
@@ -142,15 +141,26 @@ class Frame:
         return Measured(values, np.where(judged, self._length_s, 0.0), None, judged)
 
     def remembered(self, key: str, compute: Callable[[], Array]) -> Array:
-        """Costly slot values that several pollutants share. `compute` must not read the frame."""
-        if key not in self._remembered or is_recording():
-            self._remembered[key] = compute()
-        return self._remembered[key]
+        """Slot values that several measures share. Each use brings their flags along."""
+        if is_recording():
+            return compute()
+        if key not in self._remembered:
+            so_far = self.valid_slots, self.flagged_slots
+            self.begin()
+            self._remembered[key] = compute(), self.valid_slots, self.flagged_slots
+            self.valid_slots, self.flagged_slots = so_far
+        return self._taken_up(*self._remembered[key])
 
     def range_top(self, channel: str) -> Array | None:
         """The top of the valid calibration range in each window, where a calibration sets one."""
         lines = calibrations(self.slots.decisions, channel)
         return line_at(lines, self.windows.starts)[2] if lines else None
+
+    def _taken_up(self, values: Array, valid_slots: Times, flags: dict[str, Times]) -> Array:
+        self.valid_slots = np.minimum(self.valid_slots, valid_slots)
+        for flag, slots in flags.items():
+            self._note(flag, slots)
+        return values
 
     def _judge(self, per_slot: Array) -> tuple[Mask, Mask]:
         usable = np.isfinite(per_slot) & self.slots.reportable
@@ -170,7 +180,7 @@ class Frame:
             enough |= self.windows.valid(usable & self.slots.reportable, self.slots.serviced)
         return np.where(enough, self.windows.mean(per_slot, usable), np.nan)
 
-    def _average(self, channel: str) -> tuple[Array, Times, dict[str, Times]]:
+    def _average(self, channel: str) -> _Noted:
         slots, settings = self.slots.channel(channel), self.source.channels[channel]
         usable = ~np.isnan(slots.values) & self.slots.reportable
         valid_slots = self.windows.count(usable)

@@ -47,6 +47,17 @@ class Heard(msgspec.Struct, array_like=True, gc=False):
     excused: Instant = 0  # until then, a calibration explains the lack of good readings
 
 
+class Calm(msgspec.Struct, array_like=True, gc=False):
+    """The readings of a channel that are far from every limit."""
+
+    lowest: float | None
+    highest: float | None
+
+    def is_left_by(self, value: float) -> bool:
+        above = self.highest is not None and value > self.highest
+        return above or (self.lowest is not None and value < self.lowest)
+
+
 class Closing(msgspec.Struct, array_like=True):
     """What could be evaluated at `since`, unless another intake still held earlier readings."""
 
@@ -65,6 +76,7 @@ class Inbox(msgspec.Struct):
     closed_until: Instant = BEGINNING
     taken_at: Instant = BEGINNING
     pressing: bool = False  # it is near or over a limit, so it goes first when many are due
+    calm: dict[str, Calm] = {}  # by channel; a reading beyond makes the source pressing
     heard: dict[str, Heard] = {}
     backlog: dict[str, tuple[Instant, Instant]] = {}  # per channel: how far it has got, and when
     complete: bool = False  # nothing more is on its way, as at the end of an import
@@ -92,6 +104,11 @@ class Inbox(msgspec.Struct):
             self.woke = now
         self.received, self.complete = max(now, self.received + 1), False
         self._note_channels(samples, now, live=not imported)
+        self.pressing = self.pressing or any(
+            calm.is_left_by(sample.values.get(channel, math.nan))
+            for channel, calm in self.calm.items()
+            for sample in samples
+        )
         times, period = [sample.time for sample in samples], source.base.period
         earliest, latest = min(times), max(times)
         if not any(start <= earliest and latest < end for start, end in self.unsealed[-1:]):
@@ -203,7 +220,7 @@ class Inbox(msgspec.Struct):
                 waiting.append(msgspec.structs.replace(change, start=max(change.start, cut)))
         self.changes, self.complete = waiting, False
         if self.taken:
-            self.taken_at = now
+            self.taken_at, self.pressing = now, False  # the evaluation will tell afresh
 
     def _confirmed(self, found: Closing, stored_through: Instant) -> tuple[Instant, Instant]:
         """Up to when time may close, and up to when late data may be evaluated."""

@@ -43,6 +43,10 @@ class Slots:
         self.starts: Times = self._edges[:-1]
         self._channels: dict[str, ChannelSlots] = {}
 
+    def covers(self, start: Instant) -> bool:
+        """Whether these hold all that the slots from `start` on draw on."""
+        return self.start <= start - self.source.look_back
+
     @cached_property
     def states(self) -> Codes:
         """The last state reported by each slot's end, unless a decision says otherwise."""

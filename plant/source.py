@@ -169,6 +169,10 @@ class Source(Regime, MessageKeys):
     def look_ahead(self) -> Micros:
         return max(ch.look_ahead for ch in self.channels.values()) + (self.stamped == "end")
 
+    def channels_of(self, pollutant: str) -> list[str]:
+        """The measured channels that a pollutant's figures grow in step with."""
+        return [pollutant] if pollutant in self.measured_channels else []
+
     def silence_allowed(self, channel: str) -> Micros:
         """How long a channel may go without a good reading before the no-data alarm."""
         default = max(5 * MINUTE, 3 * self.slot) + self.channels[channel].hold

@@ -1,5 +1,6 @@
 """Where an open interval will end at the present level, and how much room is left."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ingest.estimates import ESTIMATED
@@ -36,7 +37,7 @@ def room_in_mean(limit: float, so_far: float, done_s: float, left_s: float) -> f
     return (limit * (done_s + left_s) - so_far * done_s) / left_s
 
 
-def forecast_watches(source: Source, watches: list[Watch]) -> list[Watch]:
+def forecast_watches(source: Source, watches: Iterable[Watch]) -> list[Watch]:
     """The limits on a block that is judged by itself; a rolling window has no fixed end."""
     return [
         watch

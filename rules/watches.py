@@ -36,9 +36,16 @@ class Band:
         above = [] if self.max is None else [value - self.max]
         return max(above + ([] if self.min is None else [self.min - value]))
 
+    @property
+    def far(self) -> "Band":
+        """The values that are not near to breaking it."""
+        return Band(
+            None if self.max is None else self.max - _NEAR * abs(self.max),
+            None if self.min is None else self.min + _NEAR * abs(self.min),
+        )
+
     def is_near(self, value: float) -> bool:
-        """Whether a little more, or a little less, would break it."""
-        return self.excess(value) >= -_NEAR * abs(value)
+        return self.far.excess(value) >= 0
 
     def at(self, level: float) -> "Band":
         """This band with the bound nearer to `level` moved there."""

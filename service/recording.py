@@ -61,7 +61,7 @@ async def record(
 
     if parts:
         await readings.insert(connection, parts)
-        await inboxes.save(connection, dues)
+        await inboxes.save(connection, dues, waiting=moment)
         if any(due <= moment + LOOK_AHEAD for _, due in dues.values()):
             await signals.send(connection, "work")
     if receipt.conflicts:

@@ -1,7 +1,7 @@
 """Connections to PostgreSQL. Times cross this boundary as `Instant`s, and JSON as Python values."""
 
 import asyncio
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Iterable, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
@@ -139,9 +139,14 @@ async def hold_lock(connection: Connection, lock: Lock, key: int = 0) -> None:
     await connection.execute("SELECT pg_advisory_xact_lock($1, $2)", lock, key)
 
 
+async def claim_free(connection: Connection, lock: Lock, keys: Iterable[int]) -> list[int]:
+    """Take the locks that are free, and keep them until the connection goes back to its pool."""
+    query = "SELECT key FROM unnest($2::int[]) AS key WHERE pg_try_advisory_lock($1, key)"
+    return [row[0] for row in await connection.fetch(query, lock, list(keys))]
+
+
 async def try_claim(connection: Connection, lock: Lock, key: int) -> bool:
-    """Take a lock if it is free, and keep it until the connection goes back to its pool."""
-    return bool(await connection.fetchval("SELECT pg_try_advisory_lock($1, $2)", lock, key))
+    return bool(await claim_free(connection, lock, [key]))
 
 
 def storable(text: str) -> str:

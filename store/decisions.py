@@ -1,6 +1,7 @@
 """Decisions. One that no longer holds is revoked by a later row, and stays readable."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import msgspec
@@ -37,22 +38,22 @@ async def revoke(
 
 
 async def entries(connection: Connection, source_id: int) -> list[Entry]:
+    return (await entries_by_source(connection, [source_id]))[source_id]
+
+
+async def entries_by_source(
+    connection: Connection, source_ids: Sequence[int]
+) -> defaultdict[int, list[Entry]]:
     rows = await connection.fetch(
-        "SELECT id, recorded, actor, reason, content, revokes FROM decisions"
-        " WHERE source_id = $1 ORDER BY id",
-        source_id,
+        "SELECT source_id, id, recorded, actor, reason, content, revokes FROM decisions"
+        " WHERE source_id = ANY($1) ORDER BY id",
+        source_ids,
     )
-    return [
-        Entry(
-            id_,
-            recorded,
-            actor,
-            reason,
-            content and msgspec.convert(content | {"id": id_, "reason": reason}, Decision),
-            revokes,
-        )
-        for id_, recorded, actor, reason, content, revokes in rows
-    ]
+    found = defaultdict(list)
+    for source_id, id_, recorded, actor, reason, content, revokes in rows:
+        decision = content and msgspec.convert(content | {"id": id_, "reason": reason}, Decision)
+        found[source_id].append(Entry(id_, recorded, actor, reason, decision, revokes))
+    return found
 
 
 def standing(entries: Iterable[Entry]) -> list[Decision]:

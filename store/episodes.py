@@ -1,7 +1,9 @@
 """Exceedances and alarms."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 from uuid import UUID
 
 import msgspec
@@ -26,20 +28,43 @@ class Filter:
     as_of: Instant | None = None
 
 
+class Entry(NamedTuple):
+    """A revision of an episode, with when it was recorded and why."""
+
+    source_id: int
+    episode: Episode
+    recorded: Instant
+    cause: str
+
+
 async def standing(connection: Connection, source_id: int, after: Instant) -> list[Episode]:
     """Those that are open or were cleared later than `after`, in order."""
+    return (await standing_by_source(connection, {source_id: after}))[source_id]
+
+
+async def standing_by_source(
+    connection: Connection, after: Mapping[int, Instant]
+) -> defaultdict[int, list[Episode]]:
     rows = await connection.fetch(
-        f"{_NAMED.format('episodes')} WHERE source_id = $1 AND state <> 'withdrawn'"
-        " AND coalesce(cleared_at, 'infinity') > $2 ORDER BY last_at",
-        source_id,
-        after,
+        f"""
+        SELECT own.* FROM unnest($1::int[], $2::timestamptz[]) AS wanted (source_id, after),
+        LATERAL ({_NAMED.format("episodes")}
+                 WHERE source_id = wanted.source_id AND state <> 'withdrawn'
+                   AND coalesce(cleared_at, 'infinity') > wanted.after OFFSET 0) AS own
+        ORDER BY last_at
+        """,
+        list(after),
+        list(after.values()),
     )
-    return [_episode(row) for row in rows]
+    found = defaultdict(list)
+    for row in rows:
+        found[row["source_id"]].append(_episode(row))
+    return found
 
 
-async def save(
-    connection: Connection, source_id: int, episodes: Sequence[Episode], now: Instant, cause: str
-) -> None:
+async def save(connection: Connection, entries: Sequence[Entry]) -> None:
+    if not entries:
+        return
     await connection.executemany(
         """
         WITH revision AS (
@@ -53,10 +78,10 @@ async def save(
         """,
         [
             (
-                *(e.id, source_id, e.kind, e.name, e.revision, now, cause, e.state),
+                *(e.id, source_id, e.kind, e.name, e.revision, recorded, cause, e.state),
                 *(e.run.pollutant, e.run.start, e.run.last_at, e.run.cleared_at, e.run),
             )
-            for e in episodes
+            for source_id, e, recorded, cause in entries
         ],
     )
 

@@ -79,9 +79,13 @@ async def series_after(connection: Connection, source_id: int, after: Instant) -
     return [row[0] for row in await connection.fetch(query, source_id, after)]
 
 
-async def insert(connection: Connection, source_id: int, new: Sequence[Revision]) -> None:
+async def insert(connection: Connection, new: Sequence[tuple[int, Revision]]) -> None:
+    """Each with the id of its source."""
+    if not new:
+        return
     rows = [
         (
+            source_id,
             f.series,
             f.pollutant,
             f.start,
@@ -98,18 +102,17 @@ async def insert(connection: Connection, source_id: int, new: Sequence[Revision]
             revision.cause,
             revision.withdrawn,
         )
-        for revision in new
+        for source_id, revision in new
         for f in [revision.figure]
     ]
     await connection.execute(
         f"""
         INSERT INTO figures (source_id, {_COLUMNS})
-        SELECT $1, * FROM unnest(
-            $2::text[], $3::text[], $4::timestamptz[], $5::timestamptz[], $6::text[], $7::float8[],
-            $8::float8[], $9::float8[], $10::float8[], $11::json[], $12::json[], $13::int4[],
-            $14::timestamptz[], $15::text[], $16::bool[])
+        SELECT * FROM unnest(
+            $1::int4[], $2::text[], $3::text[], $4::timestamptz[], $5::timestamptz[], $6::text[],
+            $7::float8[], $8::float8[], $9::float8[], $10::float8[], $11::json[], $12::json[],
+            $13::int4[], $14::timestamptz[], $15::text[], $16::bool[])
         """,
-        source_id,
         *map(list, zip(*rows, strict=True)),
     )
 

@@ -1,15 +1,22 @@
 """The sources' inboxes. Whoever changes a source's record locks its inbox first."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import msgspec
 
 from ingest.inbox import Inbox
-from plant.times import SECOND, Instant
+from plant.times import BEGINNING, SECOND, Instant
 from store.database import Connection
 
 _decode = msgspec.json.Decoder(Inbox).decode
 _HEARTBEAT_LAPSE = 5 * SECOND
+
+
+class Due(NamedTuple):
+    source_id: int
+    at: Instant
+    pressing: bool
 
 
 async def create(connection: Connection, source_id: int, inbox: Inbox) -> None:
@@ -33,31 +40,35 @@ async def lock(connection: Connection, source_ids: Iterable[int]) -> dict[int, I
     return {id_: _decode(state) for id_, state in rows}
 
 
-async def save(connection: Connection, inboxes: dict[int, tuple[Inbox, Instant]]) -> None:
-    """Each with the time when it is next due."""
+async def save(
+    connection: Connection, inboxes: dict[int, tuple[Inbox, Instant]], waiting: Instant = BEGINNING
+) -> None:
+    """Each with the time when it is next due. One that is due by `waiting` keeps its place."""
     await connection.execute(
-        "UPDATE inboxes SET state = new.state, due = new.due, pressing = new.pressing"
+        "UPDATE inboxes SET state = new.state, pressing = new.pressing,"
+        " due = CASE WHEN new.due <= $5 THEN least(inboxes.due, new.due) ELSE new.due END"
         " FROM unnest($1::int[], $2::text[], $3::timestamptz[], $4::bool[])"
         " AS new (source_id, state, due, pressing) WHERE inboxes.source_id = new.source_id",
         list(inboxes),
         [_encode(inbox) for inbox, _ in inboxes.values()],
         [due for _, due in inboxes.values()],
         [inbox.pressing for inbox, _ in inboxes.values()],
+        waiting,
     )
 
 
-async def due(connection: Connection, by: Instant, limit: int) -> list[tuple[int, Instant]]:
+async def due(connection: Connection, by: Instant, limit: int) -> list[Due]:
     """The sources that are due by that time, the longest overdue first.
 
     A pressing one has a minute's start. That is bounded, so that it can starve no other.
     """
     rows = await connection.fetch(
-        "SELECT source_id, due FROM inboxes WHERE due <= $1"
+        "SELECT source_id, due, pressing FROM inboxes WHERE due <= $1"
         " ORDER BY due - pressing::int * interval '1 minute' LIMIT $2",
         by,
         limit,
     )
-    return [(source_id, at) for source_id, at in rows]
+    return [Due(*row) for row in rows]
 
 
 async def note_listening(connection: Connection, subscribed_since: Instant, now: Instant) -> None:

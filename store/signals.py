@@ -9,7 +9,7 @@ import asyncpg
 
 from store.database import Connection, Database, UnavailableError
 
-Signal = Literal["work", "results", "events", "plant"]
+Signal = Literal["work", "events", "plant"]
 
 
 async def send(connection: Connection, signal: Signal) -> None:

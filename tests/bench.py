@@ -57,9 +57,15 @@ class Bench:
         assert await self.try_to_evaluate(source)
 
     async def try_to_evaluate(self, source="s"):
+        return bool(await self.evaluate_together(source))
+
+    async def evaluate_together(self, *sources):
+        """Returns those that were evaluated."""
+        catalogue = self.context.plants.current
         async with self.context.database.connection() as connection:
-            source_id = self.context.plants.current.sources[source].id
-            return await evaluate(connection, self.context.plants, source_id)
+            ids = [catalogue.sources[name].id for name in sources]
+            done = await evaluate(connection, self.context.plants, ids)
+        return {catalogue.by_id[source_id].name for source_id in done}
 
     async def settle(self, source="s"):
         """Evaluate as after the grace time: everything up to now closes."""

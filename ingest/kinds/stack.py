@@ -29,7 +29,8 @@ def measure(stack: Stack, frame: Frame, pollutant: str, name: str) -> Measured:
             return frame.level(conversion.volume_fraction(mg_m3, stack.density(pollutant)))
         case "lb_mmbtu" | "lb_h" | "heat_input":
             return frame.level(stack_us.MEASURES[name](means, pollutant))
-    return _amount(frame, name, _rates_g_s(slots, pollutant))
+    rates_g_s = frame.remembered(f"rates of {pollutant}", lambda: _rates_g_s(slots, pollutant))
+    return _amount(frame, name, rates_g_s)
 
 
 def _calculated(stack: Stack, frame: Frame, pollutant: str, name: str) -> Measured:
@@ -84,7 +85,7 @@ def _rates_g_s(gas: StackGas, pollutant: str) -> Array:
     stack, mg_m3 = gas.stack, gas.concentration_mg_m3(pollutant)
     if stack.measures_flow:
         # Formulas 2 and 5 multiply and divide by the same excess air, so this needs no O2.
-        return conversion.emission_rate(mg_m3, gas.dry_flow_m3_s())
+        return conversion.emission_rate(mg_m3, gas.frame.remembered("flow", gas.dry_flow_m3_s))
     # The fuel's gas volume is stated at excess air 1.4 and 0 °C, whatever the source's basis.
     mg_m3 = conversion.at_reference_o2(mg_m3, conversion.excess_air(gas.burning_o2_pct()))
     return conversion.emission_rate(mg_m3, _at_standard_temperature(stack, _gas_of_fuel_m3_s(gas)))

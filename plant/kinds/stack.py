@@ -131,6 +131,10 @@ class Stack(FiredSource):
             pollutants = ["nox", *(p for p in pollutants if p not in _NOX_PARTS or p in limited)]
         return {p: self._measures_of(p) for p in (*pollutants, *self.calculated)}
 
+    def channels_of(self, pollutant: str) -> list[str]:
+        parts = _NOX_PARTS if pollutant == "nox" and self.sums_nox else [pollutant]
+        return [part for part in parts if part in self.measured_channels]
+
     def _measures_of(self, pollutant: str) -> dict[str, str]:
         measures = {"concentration": "mg/m3"}
         if self.deducts(pollutant):

@@ -106,7 +106,7 @@ async def _evaluated(job: "Import", database: "Database", plants: "Plants") -> b
 
     job.progress("Evaluating", 1)
     async with database.connection() as connection:
-        return await evaluate(connection, plants, plants.current.sources[job.source_id].id)
+        return bool(await evaluate(connection, plants, [plants.current.sources[job.source_id].id]))
 
 
 def _print(summary: "FileSummary") -> None:

@@ -11,7 +11,6 @@ from rules.episodes import Episode, Update, reconcile
 from rules.forecasts import Forecast, forecast_watches
 from rules.runs import Run
 from rules.watches import Watch, WatchKey, watches_of
-from service.evaluation.outlook import Outlook
 from service.evaluation.record import Record
 
 
@@ -41,35 +40,36 @@ def no_data(
         yield cleared(open_[key], now, "stopped" if stopped else "complied")
 
 
-async def forecasts(
-    record: Record, open_: dict[WatchKey, Episode], period_closed: bool, now: Instant
-) -> tuple[list[Update], bool]:
-    """Warn of a limit that the open interval will break. A day or a year moves only by periods.
-
-    Also returns whether any is near to its limit.
-    """
+def present_watches(record: Record, now: Instant) -> list[Watch]:
+    """Those that have a forecast or a short period. None, unless the source is running now."""
     until = record.extent.closed_until
     source = record.history.at(until).source
-    watches = forecast_watches(source, list(watches_of(source).values()))
-    names = {watch.name for watch in watches}
-    stopped = record.extent.stopped_at_end
-    updates = [
-        cleared(episode, now, "stopped" if stopped else "limit_changed")
-        for (kind, name), episode in open_.items()
-        if kind == "forecast" and (stopped or name not in names)
-    ]
-    due = [watch for watch in watches if period_closed or watch.series.built_from == "slots"]
     is_present = now - until <= source.period + source.grace and until <= record.extent.end
-    if stopped or not (due and is_present):
-        return updates, False
-    found = await (await Outlook.to_forecast(record, due)).forecasts(due)
-    for watch in (watch for watch in due if watch.name in found):
-        key: WatchKey = "forecast", watch.name
-        if not found[watch.name].breaks_limit:
-            updates += [cleared(open_[key], now, "complied")] if key in open_ else []
-        elif key not in open_ and watch.key not in open_:
-            updates += raised(record.stored.name, key, None, _run(watch, found[watch.name], now))
-    return updates, any(w.band.is_near(found[w.name].projected) for w in due if w.name in found)
+    if record.extent.stopped_at_end or not is_present:
+        return []
+    watches = list(watches_of(source).values())
+    forecast = forecast_watches(source, watches)
+    return [watch for watch in watches if watch.series.built_from == "slots" or watch in forecast]
+
+
+def forecasts(
+    record: Record, found: dict[str, Forecast], open_: dict[WatchKey, Episode], now: Instant
+) -> Iterator[Update]:
+    """Warn of a limit that the open interval will break."""
+    source, stopped = (
+        record.history.at(record.extent.closed_until).source,
+        record.extent.stopped_at_end,
+    )
+    watches = {w.name: w for w in forecast_watches(source, watches_of(source).values())}
+    for (kind, name), episode in open_.items():
+        if kind == "forecast" and (stopped or name not in watches):
+            yield cleared(episode, now, "stopped" if stopped else "limit_changed")
+    for name, forecast in found.items():
+        key: WatchKey = "forecast", name
+        if key in open_ and not forecast.breaks_limit:
+            yield cleared(open_[key], now, "complied")
+        elif forecast.breaks_limit and key not in open_ and watches[name].key not in open_:
+            yield from raised(record.stored.name, key, None, _run(watches[name], forecast, now))
 
 
 def _run(watch: Watch, forecast: Forecast, now: Instant) -> Run:

@@ -9,7 +9,7 @@ from ingest.inbox import Inbox
 from plant.states import State, StateName, Status, StatusName
 from plant.times import FOREVER, SECOND, Instant, now, rfc3339
 from rules.checks import judged_value
-from rules.forecasts import Forecast, forecast_watches
+from rules.forecasts import Forecast
 from rules.watches import Watch, watches_of
 from service.evaluation.outlook import Outlook
 from service.evaluation.record import Record
@@ -107,7 +107,7 @@ async def live(connection: Connection, catalogue: Catalogue, name: str) -> Live:
     _fill_channels(view, outlook, inbox, moment)
     view.pollutants = await _pollutants(outlook, inbox, moment)
     is_present = moment - inbox.last <= source.period + source.grace
-    forecasts = await outlook.forecasts(forecast_watches(source, watches)) if is_present else {}
+    forecasts = await outlook.forecasts(watches) if is_present else {}
     for watch in watches:
         await _fill_limit(limits[watch.name], watch, outlook, forecasts.get(watch.name))
     return view

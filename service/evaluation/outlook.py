@@ -14,7 +14,7 @@ from ingest.windows import Windows
 from plant.periods import Period, Series
 from plant.source import Source
 from plant.times import Instant, Micros
-from rules.forecasts import Forecast, forecast
+from rules.forecasts import Forecast, forecast, forecast_watches
 from rules.watches import Watch
 from service.evaluation.record import Record
 
@@ -46,12 +46,13 @@ class Outlook:
 
     @classmethod
     async def to_forecast(cls, record: Record, watches: Sequence[Watch]) -> "Outlook":
-        """As of the time that has closed, and with no more in it than these forecasts need."""
+        """As of the time that has closed, and with no more in it than these watches need."""
         source = record.history.at(record.extent.closed_until).source
         until = source.calendar.floor(record.extent.closed_until, Period(source.slot))
         start, only = until - source.slot, defaultdict(set)
         for watch in watches:
             only[watch.pollutant].add(watch.measure)
+        for watch in forecast_watches(source, watches):
             if watch.series.built_from == "slots":
                 start = min(start, source.calendar.floor(until, watch.series.period))
             else:
@@ -97,7 +98,7 @@ class Outlook:
     async def forecasts(self, watches: Sequence[Watch]) -> dict[str, Forecast]:
         """By limit. The present level is the last slot's, or a period's for a longer limit."""
         forecasts = {}
-        for watch in watches:
+        for watch in forecast_watches(self.source, watches):
             interval, until, so_far = await self.so_far(watch.series, watch.pollutant)
             level = self.latest[watch.pollutant]
             if watch.series.built_from != "slots":

@@ -8,7 +8,8 @@ from ingest.inbox import FIRST_EVALUATION, Change
 from plant.periods import DAYS, Period, Series
 from plant.source import Source
 from plant.times import DAY, FOREVER, Instant
-from service.evaluation.record import Record, Stretch
+from service.evaluation.draft import Draft
+from service.evaluation.record import Stretch
 from store import figures
 from store.figures import Revision
 
@@ -24,7 +25,7 @@ class Touched:
 
 
 class Recomputation:
-    def __init__(self, record: Record, uploading_at: Instant | None) -> None:
+    def __init__(self, record: Draft, uploading_at: Instant | None) -> None:
         self._record, self._uploading_at = record, uploading_at
 
     async def run(self, touched: list[Touched]) -> None:
@@ -101,9 +102,8 @@ class Recomputation:
         record, cause = self._record, touched.change.cause
         stored = {
             (revision.figure.end, revision.figure.pollutant): revision
-            for revision in await figures.latest(
-                record.connection, record.stored.id, key, after, through
-            )
+            async for page in record.stored_pages(key, after, through)
+            for revision in page
         }
         recorded, new = record.evaluation.recorded, []
         for figure in found:
@@ -115,7 +115,7 @@ class Recomputation:
         if cause != FIRST_EVALUATION and (at := self._uploading_at) is not None:
             new = [r for r in new if not r.figure.start <= at < r.figure.end]
         if new:
-            await figures.insert(record.connection, record.stored.id, new)
+            await record.add(new)
             touched.series.add(key)
             touched.revised += sum(revision.number > 1 for revision in new)
         return bool(new)

@@ -1,9 +1,8 @@
 """One source's record and results, as one evaluation saw them."""
 
 from collections.abc import AsyncGenerator, AsyncIterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-import msgspec
 import numpy as np
 
 from ingest.decisions import Decision
@@ -21,11 +20,12 @@ from plant.times import BEGINNING, DAY, FOREVER, HOUR, Instant, rfc3339
 from service.plants import Catalogue
 from store import decisions, evaluations, figures, inboxes, readings
 from store.database import Connection
+from store.decisions import Entry
 from store.evaluations import Evaluation
 from store.figures import Revision
 from store.plants import StoredSource
 
-_AT_ONCE = 20_000  # slots, or figures; it bounds the memory that any length of time needs
+AT_ONCE = 20_000  # slots, or figures; it bounds the memory that any length of time needs
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,27 +67,33 @@ class Record:
         cls, connection: Connection, catalogue: Catalogue, name: str, inbox: Inbox
     ) -> "Record":
         """With every reading and decision so far, evaluated or not. There must be a reading."""
+        source_id = catalogue.sources[name].id
+        entries = await decisions.entries(connection, source_id)
+        last = await evaluations.latest(connection, source_id)
+        return cls.of(connection, catalogue, name, inbox, entries, last)
+
+    @classmethod
+    def of(
+        cls,
+        connection: Connection,
+        catalogue: Catalogue,
+        name: str,
+        inbox: Inbox,
+        entries: Sequence[Entry],
+        last: Evaluation | None,
+    ) -> "Record":
+        """As `present`, for a caller that has the decisions and the last evaluation at hand."""
         stored, history = catalogue.sources[name], catalogue.history.sources[name]
-        entries = await decisions.entries(connection, stored.id)
         standing = decisions.standing(entries)
-        last = await evaluations.latest(connection, stored.id)
-        span, closed_until = (
-            (inbox.first, inbox.last),
-            last.extent.closed_until if last else BEGINNING,
-        )
+        closed_until = last.extent.closed_until if last else BEGINNING
         evaluation = Evaluation(
             last.recorded if last else BEGINNING,
             inbox.received,
             entries[-1].id if entries else 0,
             catalogue.history.number,
-            Extent.of(history, standing, span, closed_until, inbox.stopped),
+            Extent.of(history, standing, (inbox.first, inbox.last), closed_until, inbox.stopped),
         )
         return cls(connection, stored, history, standing, evaluation, inbox.last_state is not None)
-
-    def advanced(self, recorded: Instant, closed_until: Instant) -> "Record":
-        """This record as a new evaluation, which has closed more time."""
-        extent = msgspec.structs.replace(self.extent, closed_until=closed_until)
-        return replace(self, evaluation=replace(self.evaluation, recorded=recorded, extent=extent))
 
     @property
     def extent(self) -> Extent:
@@ -112,7 +118,7 @@ class Record:
         after: Instant,
         through: Instant,
         pollutant: str | None = None,
-        size: int = _AT_ONCE,
+        size: int = AT_ONCE,
     ) -> AsyncGenerator[list[Revision]]:
         """The figures that end in (after, through], in order. None means the source's own period.
 
@@ -150,7 +156,7 @@ class Record:
         after: Instant,
         through: Instant,
         pollutant: str | None = None,
-        size: int = _AT_ONCE,
+        size: int = AT_ONCE,
     ) -> AsyncIterator[list[Revision]]:
         """Withdrawals included."""
         through = min(through, self.extent.closed_until)
@@ -217,7 +223,7 @@ class Record:
     ) -> AsyncIterator[Stretch]:
         last_end = min(self.extent.end + HOUR, self.extent.closed_until)
         while after < through:
-            until = max(after, self.extent.start) + min(_AT_ONCE * source.slot, DAY)
+            until = max(after, self.extent.start) + min(AT_ONCE * source.slot, DAY)
             until = through if until >= last_end else min(until, through)
             ends = {s: window_ends(source, s, self.extent, after, until) for s in series}
             found: dict[Series, list[Figure]] = {s: [] for s in series}
@@ -239,19 +245,22 @@ class Record:
     async def _from_parts(
         self, source: Source, series: Series, after: Instant, through: Instant, only: str | None
     ) -> AsyncIterator[Stretch]:
-        at_once = _AT_ONCE // 4 * source.period if series.built_from == "periods" else FOREVER
+        at_once = AT_ONCE // 4 * source.period if series.built_from == "periods" else FOREVER
         while after < through:
             until = max(after, self.extent.start) + max(at_once, DAY)
             until = through if until >= self.extent.end else min(until, through)
-            found: list[Figure] = []
-            if ends := long_ends(source, series, self.extent, after, until):
-                parts = await self.parts(source, series, ends, only)
-                found = long_figures(source, series, self.extent, ends, parts)
-                found = [figure for figure in found if only in {None, figure.pollutant}]
-                if series == DAYS:
-                    found = await self._estimated(source, found, ends[0])
+            ends = long_ends(source, series, self.extent, after, until)
+            found = await self._long_figures(source, series, ends, only) if ends else []
             yield Stretch(after, until, {series: found})
             after = until
+
+    async def _long_figures(
+        self, source: Source, series: Series, ends: list[Instant], only: str | None
+    ) -> list[Figure]:
+        parts = await self.parts(source, series, ends, only)
+        found = long_figures(source, series, self.extent, ends, parts)
+        found = [figure for figure in found if only in {None, figure.pollutant}]
+        return await self._estimated(source, found, ends[0]) if series == DAYS else found
 
     async def _estimated(
         self, source: Source, days: list[Figure], first_end: Instant

@@ -15,7 +15,7 @@ from service.alerts.outbox import publish
 from service.evaluation import alarms
 from service.plants import Catalogue
 from service.qa.status import Status, status_of
-from store import episodes, inboxes, qa, signals
+from store import episodes, inboxes, qa
 from store.database import Connection
 
 
@@ -55,8 +55,8 @@ async def review(
         made = await deciding.decide(connection, catalogue, name, decision, actor)
         await qa.claim(connection, made.id)
     moment = now()
-    await episodes.save(connection, source_id, [u.episode for u in arrears.alarms], moment, cause)
-    await signals.send(connection, "results")
+    entries = [episodes.Entry(source_id, u.episode, moment, cause) for u in arrears.alarms]
+    await episodes.save(connection, entries)
     events = [
         event_of(update.episode, happening, uuid4(), moment, cause, quiet=False)
         for update in arrears.alarms

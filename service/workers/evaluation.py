@@ -1,10 +1,11 @@
-"""Evaluation: sources that are due are claimed one by one, by any number of processes."""
+"""Evaluation: sources that are due are claimed in small groups, by any number of processes."""
 
 import asyncio
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 
-from plant.times import SECOND, Instant, now
+from plant.times import SECOND, Instant, Micros, now
 from service import metrics
 from service.context import Context, Role
 from service.evaluation.evaluator import evaluate
@@ -12,71 +13,93 @@ from service.persistence import persist
 from service.recording import LOOK_AHEAD
 from store import inboxes
 from store.database import UnavailableError
+from store.inboxes import Due
+from store.signals import Alarm
 
 logger = logging.getLogger(__name__)
 
 ROLES = {Role.evaluate}
-_LISTED = 100
+_LISTED = 200
+_IN_A_GROUP = 16
 _SIDE_BY_SIDE = 4  # so that one source's long recomputation holds up no other
 _LOOK_AGAIN_AFTER = SECOND // 20  # a pressing source may have fallen due meanwhile
 _PAUSE_AFTER_FAULT = 10 * SECOND
 _PAUSE_IF_CLAIMED = SECOND // 5
+# All periods end at once, so the calm sources of a large plant let the pressing ones be stored,
+# evaluated and announced before they begin.
+_DEFERENCE_PER_SOURCE, _LONGEST_DEFERENCE = SECOND // 2000, SECOND
 
 
 async def run(context: Context) -> None:
-    busy: set[int] = set()
-    not_before: dict[int, Instant] = {}
-    room = asyncio.Semaphore(_SIDE_BY_SIDE)
-
-    async def look() -> list[tuple[int, Instant]]:
-        async with context.database.connection() as connection:
-            return await inboxes.due(connection, now() + LOOK_AHEAD, _LISTED + len(not_before))
-
-    async def work(source_id: int) -> None:
-        try:
-            if pause := await _evaluate(context, source_id):
-                not_before[source_id] = now() + pause
-        finally:
-            busy.remove(source_id)
-            room.release()
-            alarm.ring()
-
     with context.signals.alarm("work", "plant") as alarm:
+        await _Dispatcher(context, alarm).run()
+
+
+class _Dispatcher:
+    def __init__(self, context: Context, alarm: Alarm) -> None:
+        self._context, self._alarm = context, alarm
+        self._room = asyncio.Semaphore(_SIDE_BY_SIDE)
+        self._busy: set[int] = set()
+        self._not_before: dict[int, Instant] = {}
+        self._alone: set[int] = set()  # those that a group could not finish
+
+    async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
             while True:
-                due, moment = await persist("finding work", look), now()
-                metrics.EVALUATION_LAG.set(max([0, *(moment - at for _, at in due)]) / SECOND)
-                for source_id in [id_ for id_, at in not_before.items() if at <= moment]:
-                    del not_before[source_id]
-                ready = [
-                    (id_, max(at, not_before.get(id_, at))) for id_, at in due if id_ not in busy
-                ]
-                for source_id in _due_by(ready, moment):
-                    await room.acquire()
-                    busy.add(source_id)
-                    tasks.create_task(work(source_id))
+                due, moment = await persist("finding work", self._look), now()
+                metrics.EVALUATION_LAG.set(max([0, *(moment - each.at for each in due)]) / SECOND)
+                self._not_before = {id_: at for id_, at in self._not_before.items() if at > moment}
+                starts = {d: self._start_of(d) for d in due if d.source_id not in self._busy}
+                for group in self._groups([each for each, at in starts.items() if at <= moment]):
+                    await self._room.acquire()
+                    self._busy.update(group)
+                    tasks.create_task(self._work(group))
                     if now() - moment > _LOOK_AGAIN_AFTER:
                         break
-                soonest = min((at for _, at in ready if at > moment), default=moment + LOOK_AHEAD)
-                await alarm.wait(min(soonest - now(), LOOK_AHEAD) / SECOND)
+                later = (at for at in starts.values() if at > moment)
+                soonest = min(later, default=moment + LOOK_AHEAD)
+                await self._alarm.wait(min(soonest - now(), LOOK_AHEAD) / SECOND)
 
+    async def _look(self) -> list[Due]:
+        async with self._context.database.connection() as connection:
+            listed = _LISTED + len(self._not_before)
+            return await inboxes.due(connection, now() + LOOK_AHEAD, listed)
 
-def _due_by(sources: list[tuple[int, Instant]], moment: Instant) -> Iterator[int]:
-    return (source_id for source_id, at in sources if at <= moment)
+    def _start_of(self, due: Due) -> Instant:
+        sources = len(self._context.plants.current.sources)
+        deference = 0 if due.pressing else min(sources * _DEFERENCE_PER_SOURCE, _LONGEST_DEFERENCE)
+        return max(due.at + deference, self._not_before.get(due.source_id, due.at))
 
+    def _groups(self, ready: Sequence[Due]) -> Iterator[list[int]]:
+        """In the order given. A pressing source is not made to wait for calm ones."""
+        alone = self._alone & {each.source_id for each in ready}
+        for (single, _), alike in groupby(ready, lambda d: (d.source_id in alone, d.pressing)):
+            ids, size = [each.source_id for each in alike], 1 if single else _IN_A_GROUP
+            yield from (ids[first : first + size] for first in range(0, len(ids), size))
 
-async def _evaluate(context: Context, source_id: int) -> int:
-    """Returns how long to leave the source alone. Its work stays in its inbox meanwhile."""
-    try:
-        with metrics.EVALUATION_SECONDS.time():
-            async with context.database.connection() as connection:
-                claimed = await evaluate(connection, context.plants, source_id)
-    except UnavailableError as error:
-        metrics.FAILURES.labels("evaluation").inc()
-        logger.warning("evaluation waits for the database: %s", error)
-        return SECOND
-    except Exception:
-        metrics.FAILURES.labels("evaluation").inc()
-        logger.exception("could not evaluate source number %d", source_id)
-        return _PAUSE_AFTER_FAULT
-    return 0 if claimed else _PAUSE_IF_CLAIMED
+    async def _work(self, group: list[int]) -> None:
+        try:
+            done, pause = await self._evaluate(group)
+            self._alone = (self._alone | set(group)) - done
+            self._not_before |= dict.fromkeys(set(group) - done, now() + pause)
+        finally:
+            self._busy.difference_update(group)
+            self._room.release()
+            self._alarm.ring()
+
+    async def _evaluate(self, group: list[int]) -> tuple[set[int], Micros]:
+        """Returns those that are done, and how long to leave the others' work in their inboxes."""
+        context, is_single = self._context, len(group) == 1
+        try:
+            with metrics.EVALUATION_SECONDS.time():
+                async with context.database.connection() as connection:
+                    done = await evaluate(connection, context.plants, group)
+        except UnavailableError as error:
+            metrics.FAILURES.labels("evaluation").inc()
+            logger.warning("evaluation waits for the database: %s", error)
+            return set(), SECOND
+        except Exception:
+            metrics.FAILURES.labels("evaluation").inc()
+            logger.exception("could not evaluate source number %s", ", ".join(map(str, group)))
+            return set(), _PAUSE_AFTER_FAULT if is_single else 0
+        return done, _PAUSE_IF_CLAIMED if is_single else 0

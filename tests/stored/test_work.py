@@ -1,11 +1,19 @@
-"""The order in which sources are evaluated, and readings on their way through the database."""
+"""The order and the groups in which sources are evaluated, and readings in the database."""
 
+import asyncio
 import math
+
+import pytest
 
 from ingest.readings import Sample
 from plant.times import FOREVER, MINUTE, now, rfc3339
+from service.evaluation import passes
+from service.recording import declare_complete
+from service.workers import evaluation
 from store import inboxes, readings
 from store.plants import StoredSource
+from tests.alerts.receivers import until
+from tests.plants import blocks, stream
 
 SOURCE = """
 [sources.{name}]
@@ -17,18 +25,99 @@ LEVELS = {"low": 50, "near": 90, "over": 120}
 PLANT = '[plant]\nname = "P"\ntimezone = "UTC"\n' + "".join(SOURCE.format(name=n) for n in LEVELS)
 
 
-async def test_sources_near_or_over_a_limit_go_first(bench):
+async def evaluated_to_the_present(bench):
+    """Each source has an hour at its level. Returns the service, and the time of the last."""
     service, edge = await bench(PLANT), now() // MINUTE * MINUTE
     for name, nox in LEVELS.items():
         times = range(edge - 60 * MINUTE, edge + 1, MINUTE)
         await service.receive([{"time": rfc3339(time), "nox": nox} for time in times], name)
         await service.evaluate(name)
-    for name, nox in LEVELS.items():
-        await service.receive([{"time": rfc3339(edge + MINUTE), "nox": nox}], name)
+    return service, edge
+
+
+async def queue(service):
     async with service.context.database.connection() as connection:
         due = await inboxes.due(connection, FOREVER, 10)
-    names = [service.context.plants.current.by_id[source_id].name for source_id, _ in due]
-    assert names == ["near", "over", "low"]
+    return {service.context.plants.current.by_id[each.source_id].name: each for each in due}
+
+
+async def sent_in_full(service, messages_by_source):
+    for name, messages in messages_by_source.items():
+        await service.receive(messages, name)
+        async with service.context.database.connection() as connection:
+            await declare_complete(connection, service.context.plants.current.sources[name])
+
+
+async def hourly_means(service, name):
+    found = await service.items(f"/sources/{name}/averages", to="2026-02-15T00:00:00Z")
+    return [figure["concentration"] for figure in found]
+
+
+async def test_sources_near_or_over_a_limit_go_first(bench):
+    service, edge = await evaluated_to_the_present(bench)
+    for name, nox in LEVELS.items():
+        await service.receive([{"time": rfc3339(edge + MINUTE), "nox": nox}], name)
+    assert list(await queue(service)) == ["near", "over", "low"]
+
+
+@pytest.mark.parametrize(("nox", "pressing"), [(55, False), (95, True), (400, True)])
+async def test_a_surge_is_noticed_before_it_is_evaluated(bench, nox, pressing):
+    service, edge = await evaluated_to_the_present(bench)
+    await service.receive([{"time": rfc3339(edge + 1), "nox": nox}], "low")
+    assert (await queue(service))["low"].pressing is pressing
+
+
+async def test_an_overdue_source_keeps_its_place_while_it_sends_on(bench):
+    service, edge = await evaluated_to_the_present(bench)
+    await service.receive([{"time": rfc3339(edge + MINUTE), "nox": 50}], "low")
+    first_due = (await queue(service))["low"].at
+    await service.receive([{"time": rfc3339(edge + MINUTE + 1), "nox": 50}], "low")
+    assert (await queue(service))["low"].at == first_due <= now()
+
+
+async def test_sources_of_one_group_keep_their_own_results(bench):
+    service = await bench(PLANT)
+    hours = {name: stream(nox=blocks(nox, 40, minutes=60)) for name, nox in LEVELS.items()}
+    await sent_in_full(service, hours)
+    assert await service.evaluate_together(*LEVELS) == set(LEVELS)
+    for name, nox in LEVELS.items():
+        assert await hourly_means(service, name) == [nox, 40]
+    [exceedance] = await service.items("/exceedances")
+    assert (exceedance["source"], exceedance["peak"]) == ("over", 120)
+
+
+async def test_long_work_is_left_out_of_a_group_and_not_lost(bench):
+    """It has more figures, too, than an evaluation holds in memory."""
+    service, levels = await bench(PLANT), [hour % 90 for hour in range(600)]
+    month = stream(nox=blocks(*levels, minutes=60))
+    await sent_in_full(service, {"low": month, "over": stream(60, nox=120)})
+    assert await service.evaluate_together("low", "over") == {"over"}
+    await service.evaluate("low")
+    assert await hourly_means(service, "low") == levels
+
+
+async def test_a_source_that_fails_holds_up_no_other(bench, monkeypatch):
+    service, run = await bench(PLANT), passes.Pass.run
+
+    async def failing_for_one(self, *given):
+        if self.stored.name == "near":
+            raise ZeroDivisionError
+        await run(self, *given)
+
+    async def others_are_done():
+        return [await hourly_means(service, name) for name in LEVELS] == [[50], [], [120]]
+
+    await sent_in_full(service, {name: stream(60, nox=nox) for name, nox in LEVELS.items()})
+    with monkeypatch.context() as broken:
+        broken.setattr(passes.Pass, "run", failing_for_one)
+        worker = asyncio.create_task(evaluation.run(service.context))
+        try:
+            await until(others_are_done)
+        finally:
+            worker.cancel()
+            await asyncio.wait([worker])
+    await service.evaluate("near")
+    assert await hourly_means(service, "near") == [90]
 
 
 async def test_rows_of_every_width_are_read_back_exactly(bench):

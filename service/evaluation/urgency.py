@@ -1,0 +1,51 @@
+"""Which sources go first when many fall due at once. It sets their order, and never a result."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from ingest.inbox import Calm
+from rules.checks import judged_value
+from rules.forecasts import Forecast
+from rules.watches import Watch
+from service.evaluation.outlook import Outlook
+
+
+def is_near(outlook: Outlook, watches: Sequence[Watch], forecasts: Mapping[str, Forecast]) -> bool:
+    """Whether a forecast, or the latest slot under a short limit, has come near to its limit."""
+    values = [(w, forecasts[w.name].projected) for w in watches if w.name in forecasts]
+    return any(watch.band.is_near(value) for watch, value in values + _levels(outlook, watches))
+
+
+def calm_readings(outlook: Outlook, watches: Sequence[Watch]) -> dict[str, Calm]:
+    """For each channel, the readings that come near no short limit if all else stays as it is.
+
+    Intake compares readings with these, and so knows of a surge before its period is evaluated.
+    """
+    lowest: dict[str, float] = {}
+    highest: dict[str, float] = {}
+    for watch, level in _levels(outlook, watches):
+        far = watch.band.far
+        for channel in outlook.source.channels_of(watch.pollutant):
+            reading = float(outlook.slots.channel(channel).values[-1])
+            if level > 0 and reading > 0 and not outlook.source.channels[channel].totaliser:
+                if far.max is not None:
+                    highest[channel] = min(
+                        highest.get(channel, math.inf), reading * far.max / level
+                    )
+                if far.min is not None:
+                    lowest[channel] = max(lowest.get(channel, 0), reading * far.min / level)
+    return {
+        channel: Calm(lowest.get(channel), highest.get(channel)) for channel in lowest | highest
+    }
+
+
+def _levels(outlook: Outlook, watches: Sequence[Watch]) -> list[tuple[Watch, float]]:
+    """The latest slot as each short limit on a mean sees it."""
+    return [
+        (watch, level)
+        for watch in watches
+        if watch.series.built_from == "slots"
+        for figure in [outlook.latest[watch.pollutant]]
+        if (measured := figure.measures.get(watch.measure)) and measured.weight is not None
+        if (level := judged_value(watch, figure)) is not None
+    ]
