@@ -105,13 +105,19 @@ def running(command: list, **options) -> Iterator[subprocess.Popen]:
         process.wait()
 
 
+def _family(pid: int) -> list[psutil.Process]:
+    return [psutil.Process(pid), *psutil.Process(pid).children(recursive=True)]
+
+
 def cpu_s(pid: int) -> float:
-    return sum(psutil.Process(pid).cpu_times()[:2])
+    """With that of its children, living or not."""
+    return sum(sum(process.cpu_times()[:4]) for process in _family(pid))
 
 
 def peak_mb(pid: int) -> float:
-    status = Path(f"/proc/{pid}/status").read_text()
-    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+    """With the peaks of its living children."""
+    statuses = (Path(f"/proc/{process.pid}/status").read_text() for process in _family(pid))
+    return sum(int(each.partition("VmHWM:")[2].split()[0]) for each in statuses) * 1024 / 1e6
 
 
 async def until(condition: Callable[[], Awaitable[object]], within_s: float = 600) -> None:

@@ -2,8 +2,10 @@
 
 import ssl
 from dataclasses import dataclass, field
+from functools import cached_property
 from urllib.parse import parse_qsl, unquote, urlsplit
 
+from ingest.mqtt.tls import tls_context
 from methods.problems import InputError, unknown
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
@@ -16,7 +18,7 @@ class BrokerAddress:
     port: int
     username: str | None = None
     password: str | None = field(default=None, repr=False)
-    tls: ssl.SSLContext | None = None
+    tls_files: dict[str, str] | None = field(default=None, hash=False)  # None is without TLS
 
     @classmethod
     def parse(cls, url: str) -> "BrokerAddress":
@@ -35,19 +37,16 @@ class BrokerAddress:
         if options and parts.scheme == "mqtt":
             raise InputError("certificates need a broker URL that begins with mqtts://")
         username, password = (part and unquote(part) for part in (parts.username, parts.password))
-        return cls(
-            host, port, username, password, _tls(options) if parts.scheme == "mqtts" else None
-        )
+        address = cls(host, port, username, password, options if parts.scheme == "mqtts" else None)
+        try:
+            _ = address.tls
+        except OSError as error:
+            raise InputError(f"cannot load {', '.join(options.values())}: {error}") from None
+        return address
+
+    @cached_property
+    def tls(self) -> ssl.SSLContext | None:
+        return None if self.tls_files is None else tls_context(self.tls_files)
 
     def __str__(self) -> str:
         return f"{'mqtts' if self.tls else 'mqtt'}://{self.host}:{self.port}"
-
-
-def _tls(options: dict[str, str]) -> ssl.SSLContext:
-    try:
-        context = ssl.create_default_context(cafile=options.get("cafile"))
-        if "certfile" in options:
-            context.load_cert_chain(options["certfile"], options.get("keyfile"))
-    except OSError as error:
-        raise InputError(f"cannot load {', '.join(options.values())}: {error}") from None
-    return context

@@ -2,8 +2,8 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable, Coroutine
-from typing import Any, TypeVar
+from collections.abc import Awaitable, Callable
+from typing import TypeVar
 
 from methods.problems import InputError
 from service import metrics
@@ -36,12 +36,3 @@ async def persist(task: str, attempt: Callable[[], Awaitable[_Result]]) -> _Resu
             if logged:
                 logger.info("%s works again", task)
             return result
-
-
-async def first_of(*parts: Coroutine[Any, Any, None]) -> None:
-    """Run them side by side until one ends. The others are cancelled, and have ended on return."""
-    async with asyncio.TaskGroup() as group:
-        tasks = [group.create_task(part) for part in parts]
-        await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-        for task in tasks:
-            task.cancel()

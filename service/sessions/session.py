@@ -17,13 +17,14 @@ from uuid import uuid4
 import aiomqtt
 
 from ingest.messages import Message
+from ingest.mqtt.racing import first_of
 from ingest.publisher import publisher
 from ingest.routing import Router
 from ingest.subscriber import Batch, Subscriber
 from plant.times import BEGINNING, SECOND, Instant, now
 from service import metrics
 from service.context import Context
-from service.persistence import first_of, persist
+from service.persistence import persist
 from store import broker_sessions
 from store.database import UnavailableError
 

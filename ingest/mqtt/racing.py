@@ -1,0 +1,14 @@
+"""Tasks that end together."""
+
+import asyncio
+from collections.abc import Coroutine
+from typing import Any
+
+
+async def first_of(*parts: Coroutine[Any, Any, object]) -> None:
+    """Run them side by side until one ends. The others are cancelled, and have ended on return."""
+    async with asyncio.TaskGroup() as group:
+        tasks = [group.create_task(part) for part in parts]
+        await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        for task in tasks:
+            task.cancel()
