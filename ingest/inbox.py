@@ -25,6 +25,8 @@ _LONGEST_CALIBRATION = HOUR
 # One evaluation of many periods costs little more than one of a single period. So a backlog waits
 # until it pauses, though not for ever.
 _BACKLOG_PAUSE, _BACKLOG_PATIENCE = SECOND // 4, 10 * SECOND
+_CROWDED_PAUSE = 2 * SECOND
+_PROMPT_ARRIVAL = 10 * SECOND
 _RECHECK = SECOND // 4
 
 Spans = list[tuple[Instant, Instant]]  # each [start, end), apart and in order
@@ -79,6 +81,7 @@ class Inbox(msgspec.Struct):
     calm: dict[str, Calm] = {}  # by channel; a reading beyond makes the source pressing
     heard: dict[str, Heard] = {}
     backlog: dict[str, tuple[Instant, Instant]] = {}  # per channel: how far it has got, and when
+    crowded: bool = False  # the last batch was full, so a pause may be no more than intake's own
     complete: bool = False  # nothing more is on its way, as at the end of an import
     changes: list[Change] = []
     taken: list[Change] = []  # handed to an evaluator that has not committed yet
@@ -261,10 +264,11 @@ class Inbox(msgspec.Struct):
 
     def _promptly(self, source: Source, now: Instant) -> Instant:
         """Now, unless the readings that are arriving are those of a backlog."""
-        if not self.backlog and self.received - self.last <= source.period + source.grace:
+        if not self.backlog and self.received - self.last <= source.slot + _PROMPT_ARRIVAL:
             return now
         latest = max(self.taken_at, self.woke) + _BACKLOG_PATIENCE
-        return max(now, min(self.received + _BACKLOG_PAUSE, latest))
+        pause = _CROWDED_PAUSE if self.crowded else _BACKLOG_PAUSE
+        return max(now, min(self.received + pause, latest))
 
     def _next_closing(self, source: Source, now: Instant) -> Instant:
         if self.closed_until == BEGINNING:

@@ -38,8 +38,12 @@ async def record(
     samples: Sequence[Sample],
     refused: Sequence[Reject] = (),
     imported: str | None = None,
+    crowded: bool = False,
 ) -> Receipt:
-    """Store what is new, within the caller's transaction. `imported` names the samples' file."""
+    """Store what is new, within the caller's transaction.
+
+    `imported` names the samples' file. `crowded` says that more messages wait behind these.
+    """
     receipt = Receipt(rejects=list(refused))
     by_source: dict[str, list[Sample]] = defaultdict(list)
     for sample in samples:
@@ -56,6 +60,7 @@ async def record(
         timely = _revisable(by_source[stored.name], inbox.revisable_from(history), receipt)
         if additions := _additions(timely, known, part_counts, receipt):
             inbox.note(history.latest, [sample for sample, _ in additions], moment, imported)
+            inbox.crowded = crowded
             parts += [Part(stored, sample, number, inbox.received) for sample, number in additions]
             dues[stored.id] = inbox, catalogue.due(stored.name, inbox, moment)
 

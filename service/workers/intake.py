@@ -11,7 +11,7 @@ from prometheus_client import Gauge
 from ingest.messages import Decoded, Message, decode, reject_of
 from ingest.payloads.sparkplug_wire import rebirth_request
 from ingest.routing import router_of
-from ingest.subscriber import Subscriber
+from ingest.subscriber import MOST_MESSAGES, Subscriber
 from plant.times import BEGINNING, now
 from plant.topics import SparkplugTopic
 from service import metrics
@@ -82,7 +82,13 @@ async def _store(context: Context, messages: Sequence[Message], unexplained: lis
             for message in messages:
                 decode(router, message, decoded)
             to_ask = [n for n in nodes if router.nodes[n].may_be_asked and nodes[n].may_ask(now())]
-        receipt = await record(connection, catalogue, decoded.samples, decoded.rejects)
+        receipt = await record(
+            connection,
+            catalogue,
+            decoded.samples,
+            decoded.rejects,
+            crowded=len(messages) >= MOST_MESSAGES,
+        )
     unexplained += to_ask
     _count(receipt)
 
