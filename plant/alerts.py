@@ -170,7 +170,9 @@ def routing_faults(
         for source in destination.sources or ():
             if source not in sources:
                 yield f"alerts.{name}.sources: {unknown('source', source, sources)}"
-        known = sorted({p for s in sources.values() for p in (*s.measures, *s.channels)})
+        covered = [source for id_, source in sources.items() if destination.covers(id_, None)]
+        known = sorted({p for s in covered for p in (*s.measures, *s.channels)})
+        among = "among its sources, " if destination.sources else ""
         for pollutant in destination.pollutants or ():
-            if pollutant not in known:
-                yield f"alerts.{name}.pollutants: {unknown('pollutant', pollutant, known)}"
+            if covered and pollutant not in known:
+                yield f"alerts.{name}.pollutants: {among}{unknown('pollutant', pollutant, known)}"

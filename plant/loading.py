@@ -2,16 +2,18 @@
 
 import json
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, Field, ValidationError
 
+from methods.gas.substances import SUBSTANCES
 from methods.problems import InputError, describe, unknown
 from plant.alerts import Destination, routing_faults
 from plant.kinds import KINDS
 from plant.plant import Plant
-from plant.regimes import Regime, overridden, presets
+from plant.regimes import Regime, named_pollutants, overridden, presets, removal_faults
 from plant.settings import Identifier, Settings
 from plant.source import Source
 from plant.storage import Storage
@@ -63,6 +65,7 @@ def parse_plant(text: str, origin: str = "plant file") -> Plant:
         if (source := _source(f"sources.{name}", table, regimes, zone, faults))
     }
     if outline and not faults:
+        faults.extend(_regime_faults(outline.regimes, sources))
         faults.extend(routing_faults(outline.alerts, sources))
     if faults or not outline:
         raise PlantFileError(origin, faults)
@@ -86,9 +89,20 @@ def _regimes(own: dict[str, dict[str, Any]], faults: list[str]) -> dict[str, dic
         elif parent is not None and str(parent) not in regimes:
             faults.append(f"{key}.extends: {unknown('regime', parent, regimes)}")
         else:
-            merged = overridden(regimes[parent] if parent else {}, settings)
+            inherited = regimes[parent] if parent else {}
+            faults.extend(f"{key}.{fault}" for fault in removal_faults(inherited, settings))
+            merged = overridden(inherited, settings)
             regimes[name] = merged if _validated(Regime, merged, key, faults) else {}
     return regimes
+
+
+def _regime_faults(own: dict[str, dict[str, Any]], sources: dict[str, Source]) -> Iterator[str]:
+    """A regime may provide for a pollutant that no source has, if it is a known one."""
+    known = [*(p for s in sources.values() for p in (*s.measures, *s.channels)), *SUBSTANCES]
+    for name, table in own.items():
+        for setting, pollutant in named_pollutants(table):
+            if pollutant not in known:
+                yield f"regimes.{name}.{setting}: {unknown('pollutant', pollutant, known)}"
 
 
 def _source(
@@ -108,7 +122,12 @@ def _source(
         faults.append(f"{key}.timezone: days follow the plant's; for a device's, set clock_zone")
     else:
         settings = overridden(regimes[regime], table) | {"kind": kind, "timezone": zone}
-        return _validated(KINDS[kind], settings, key, faults)
+        faults.extend(f"{key}.{fault}" for fault in removal_faults(regimes[regime], table))
+        if source := _validated(KINDS[kind], settings, key, faults):
+            for setting, pollutant in named_pollutants(table):
+                if reason := source.why_unused(setting, pollutant):
+                    faults.append(f"{key}.{setting}: {reason}")
+        return source
     return None
 
 

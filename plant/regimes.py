@@ -1,10 +1,12 @@
 """A regime: the rules that turn readings into compliance figures, as settings of one mechanism."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
 from methods.data_files import read_toml
+from methods.problems import unknown
 from plant.periods import PeriodSetting
 from plant.settings import Identifier, Number, Settings, Share
 from plant.states import StateName
@@ -12,6 +14,8 @@ from plant.times import DAY, HOUR, MINUTE, SECOND, Duration
 
 Positive = Annotated[Number, Field(gt=0)]
 Percent = Annotated[Number, Field(ge=0, lt=100)]
+
+_BY_POLLUTANT = ("densities", "correct_only_above_reference", "confidence", "uncertainty")
 
 
 class Assessment(Settings):
@@ -78,3 +82,22 @@ def overridden(regime: dict[str, Any], overrides: dict[str, Any]) -> dict[str, A
         elif overrides[key] is False and not isinstance(regime[key], bool):
             del merged[key]
     return merged
+
+
+def removal_faults(regime: dict[str, Any], overrides: dict[str, Any]) -> Iterator[str]:
+    """A misspelt name before `false` would leave the inherited value in force."""
+    for key, table in overrides.items():
+        if isinstance(table, dict) and isinstance(inherited := regime.get(key), dict):
+            for name, value in table.items():
+                if value is False and name not in inherited:
+                    problem = unknown("name", name, inherited)
+                    yield f"{key}: false can only remove what is inherited; {problem}"
+
+
+def named_pollutants(table: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """Each setting and pollutant that a valid table gives itself, and does not inherit."""
+    for key in _BY_POLLUTANT:
+        given = table.get(key) or ()
+        for name in given:
+            if not (isinstance(given, dict) and given[name] is False):
+                yield key, name

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, Self
@@ -61,6 +62,14 @@ class Source(Regime, MessageKeys):
     @abstractmethod
     def emissions(self) -> dict[str, dict[str, str]]:
         """For each pollutant, its measures and their units. The first decides its validity."""
+
+    @abstractmethod
+    def known_channels(self) -> Iterable[str]:
+        """The names that mean something to the kind."""
+
+    @abstractmethod
+    def why_unused(self, setting: str, pollutant: str) -> str | None:
+        """Why a regime's setting for this pollutant would be passed over, if it would."""
 
     def check_settings(self) -> None:
         """Raise `SettingError` where the kind's own settings contradict each other."""
@@ -249,6 +258,11 @@ class Source(Regime, MessageKeys):
         key = f"channels.{name}"
         if name in _RESERVED_NAMES:
             raise SettingError(key, f"{name!r} has its own meaning in messages; rename the channel")
+        meant = name.lower()
+        if meant not in self.channels and meant in self.known_channels():
+            raise SettingError(
+                key, f"it would not count as {meant}; write {meant!r}, or choose another name"
+            )
         if quantity := self.quantity(name):
             if not quantity.unit_like(channel.slot_unit):
                 fitting = ", ".join(unit for own in quantity.units for unit in units_like(own))

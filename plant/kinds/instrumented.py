@@ -1,6 +1,7 @@
 """What the kinds with a fixed set of channels have in common."""
 
 from abc import abstractmethod
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -54,6 +55,12 @@ class Instrumented(Source):
         return self._quantities.get(channel) or self._quantities.get(
             self.back_up_for(channel) or ""
         )
+
+    def known_channels(self) -> Iterable[str]:
+        return self._quantities
+
+    def why_unused(self, setting: str, pollutant: str) -> str | None:
+        return f"only a stack uses it, and this source's kind is {self.kind}; remove it"
 
     def check_settings(self) -> None:
         """A setting that the arithmetic would pass over is refused, or it would mislead."""

@@ -1,5 +1,7 @@
 """A stack with gas analysers: its settings, its channels and the measures that it gives."""
 
+from collections.abc import Iterable
+from difflib import get_close_matches
 from functools import cached_property
 from typing import Literal
 
@@ -161,10 +163,27 @@ class Stack(FiredSource):
         has_base = self.deduction == "proportional" or pollutant in self.elv
         return self.deduction != "none" and pollutant in self.confidence and has_base
 
+    def known_channels(self) -> Iterable[str]:
+        return (*_PERIPHERALS, *SUBSTANCES)
+
+    def why_unused(self, setting: str, pollutant: str) -> str | None:
+        reported = self.emissions()
+        if setting == "densities":
+            known = [*reported, *self.gases]
+            return None if pollutant in known else unknown("pollutant", pollutant, known)
+        if pollutant in self.calculated:
+            return f"{pollutant} is calculated, and this applies to an analyser's readings"
+        if pollutant in reported:
+            return None
+        if pollutant in self.gases:
+            return f"{pollutant} is reported as a part of nox; name nox"
+        return unknown("pollutant", pollutant, reported)
+
     def check_settings(self) -> None:
         self.check_fuels()
         self._check_reference()
         self._check_flow()
+        self._check_barometer()
         if isinstance(self.f_factor, str) and self.f_factor not in F_FACTORS:
             raise SettingError("f_factor", unknown("fuel", self.f_factor, F_FACTORS))
         if self.diluent_cap is not None and not self.f_factor:
@@ -199,6 +218,18 @@ class Stack(FiredSource):
             )
         if self.reference_o2_pct is not None and self.reference_o2_pct >= self.max_o2:
             raise SettingError("reference_o2", f"it must be below max_o2, {self.max_o2:g}")
+
+    def _check_barometer(self) -> None:
+        """Nothing demands one, so the standard atmosphere would hide a slip in its name."""
+        pressure = self.channels.get("pressure")
+        if not (pressure and pressure.gauge) or "barometer" in self.channels:
+            return
+        pressures = [n for n, c in self.channels.items() if dimension_of(c.unit) == "pressure"]
+        if near := get_close_matches("barometer", pressures, cutoff=0.8):
+            raise SettingError(
+                f"channels.{near[0]}",
+                "the gauge pressure would not be added to it; did you mean 'barometer'?",
+            )
 
     def _check_flow(self) -> None:
         if self.flow_from == "velocity" and self.duct_area is None:
