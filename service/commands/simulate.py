@@ -15,7 +15,7 @@ from service.options import DEFAULT_DATA_DIR, DataDir, MqttUrl, run
 
 if TYPE_CHECKING:
     from ingest.readings import Sample
-    from plant.plant import Plant
+    from plant.source import Source
 
 commands = typer.Typer()
 
@@ -56,7 +56,11 @@ def simulate(
     if file:
         if as_now and not speed:
             raise InputError("--as-now needs a --speed above 0, or all readings get one time")
-        messages = replayed(_samples(file, loaded, source, options), speed, as_now)
+        if source is None and len(loaded.sources) > 1:
+            raise InputError(f"give --source: one of {', '.join(loaded.sources)}")
+        name = source or next(iter(loaded.sources))
+        settings = loaded.source(name)
+        messages = replayed(_samples(file, name, settings, options), speed, as_now, settings)
     elif not (step := parse_duration(interval)):
         raise InputError("--interval must be longer than nothing")
     else:
@@ -77,17 +81,12 @@ def _embedded_broker_url(data_dir: Path) -> str:
         raise InputError(f"no embedded broker runs in {data_dir}; give --mqtt-url") from None
 
 
-def _samples(
-    file: Path, plant: "Plant", source: str | None, options: FileOptions
-) -> Iterator["Sample"]:
+def _samples(file: Path, name: str, source: "Source", options: FileOptions) -> Iterator["Sample"]:
     from ingest.files import read_file
     from ingest.readings import Sample
     from plant.times import now
 
-    if source is None and len(plant.sources) > 1:
-        raise InputError(f"give --source: one of {', '.join(plant.sources)}")
-    name = source or next(iter(plant.sources))
-    for read in read_file(file, name, plant.source(name), now(), options):
+    for read in read_file(file, name, source, now(), options):
         if isinstance(read, Sample):
             yield read
         else:

@@ -8,6 +8,7 @@ from plant.times import parse_instant
 from service.simulation.devices import Devices
 from service.simulation.publishing import replayed
 from tests.plants import START, plant_text, samples
+from tests.running import fluewatch
 
 STARTED = parse_instant(START)
 PLAIN = 'nox = { unit = "ppm" }\nco = { unit = "ppm" }\nso2 = { unit = "ppm" }'
@@ -34,3 +35,18 @@ async def test_a_replay_sends_the_signals_that_a_scale_expects():
         {"time": START, "nox": 8, "co": 73, "so2": 12},
         {"time": START, "nox": {"value": 12, "status": "calibration"}, "co": 9999},
     ]
+
+
+def test_a_replayed_file_is_stored_as_it_reads_whatever_the_scale(serve, tmp_path):
+    service = serve(plant_text(channels=SCALED))
+    (file := tmp_path / "log.csv").write_text(
+        f"time,nox [ppm],co [signal],so2 [ppm]\n{START},100,73,12\n"
+    )
+    where = "--plant", service.plant_file, "--mqtt-url", service.mqtt_url
+    fluewatch("simulate", file, "--speed", "0", *where)
+    stored = service.await_items(3, "/sources/s/readings")
+    assert {item["channel"]: (item["value"], item["status"]) for item in stored} == {
+        "nox": (100, "ok"),
+        "co": (7.3, "ok"),
+        "so2": (12, "ok"),
+    }
