@@ -137,15 +137,19 @@ class Inbox(msgspec.Struct):
 
     def _note_channels(self, samples: Sequence[Sample], now: Instant, live: bool) -> None:
         # Of the samples that are alike but for their times and values, only the newest matters.
-        newest = {}
-        for sample in sorted(samples, key=attrgetter("time")):
-            shape = sample.time < self.closed_until, *sample.values, *sample.statuses.items()
-            newest[shape] = sample
+        in_order = sorted(samples, key=attrgetter("time"))
+        for sample in in_order:
             if sample.state is not None and (
                 not self.last_state or sample.time > self.last_state[0]
             ):
                 self.last_state = sample.time, sample.state
-        for sample in sorted(newest.values(), key=attrgetter("time")):
+        if len(in_order) > 1:
+            newest = {
+                (sample.time < self.closed_until, *sample.values, *sample.statuses.items()): sample
+                for sample in in_order
+            }
+            in_order = sorted(newest.values(), key=attrgetter("time"))
+        for sample in in_order:
             self._hear(sample, now, live)
 
     def _hear(self, sample: Sample, now: Instant, live: bool) -> None:
@@ -247,11 +251,13 @@ class Inbox(msgspec.Struct):
     def due(self, source: Source, now: Instant, expected: bool) -> Instant:
         """When an evaluator next has something to do here, unless more readings arrive."""
         alarms = self._alarm_times(source, expected)
-        if self.taken or self.complete or [c for c in alarms if now >= alarms[c]] != self.silent:
+        soonest_alarm = min(alarms.values(), default=FOREVER)
+        silent = [c for c in alarms if now >= alarms[c]] if now >= soonest_alarm else []
+        if self.taken or self.complete or silent != self.silent:
             return now
         if self.closing:
             return self.closing.since + _RECHECK
-        moments = [at for at in alarms.values() if at > now]
+        moments = [at for at in alarms.values() if at > now] if silent else [soonest_alarm]
         moments += [arrived + source.grace for _, arrived in self.backlog.values()]
         for change in self.changes:
             if not (change.cause == LATE_DATA or change.quiet):
@@ -290,9 +296,7 @@ class Inbox(msgspec.Struct):
             return HOUR
         if source.rules and now - self.closed_until < source.period + source.grace:
             return source.slot
-        return math.gcd(
-            *(source.step_of(s).count for s in source.series if s.built_from == "slots")
-        )
+        return source.short_step
 
     def _settled(
         self, source: Source, channel: str, now: Instant, listening_since: Instant | None
@@ -316,13 +320,12 @@ class Inbox(msgspec.Struct):
         """When each channel's no-data alarm falls due."""
         if self.stopped or not expected:
             return {}
-        times = {}
-        for channel in source.measured_channels:
-            heard = self.heard.get(channel)
-            times[channel] = source.silence_allowed(channel) + (
-                max(heard.arrived_ok, heard.excused) if heard else self.created
-            )
-        return times
+        never = Heard(BEGINNING, BEGINNING, self.created)
+        return {
+            channel: allowed + max(heard.arrived_ok, heard.excused)
+            for channel, allowed in source.silence_allowed.items()
+            for heard in [self.heard.get(channel, never)]
+        }
 
 
 def _joined(spans: Iterable[tuple[Instant, Instant]]) -> Spans:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta, timezone, tzinfo
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Annotated, Literal, Self
 
 from pydantic import PlainValidator, WithJsonSchema
@@ -103,7 +103,7 @@ class Series:
         suffix = " operating" if self.operating_days else " rolling" if self.rolling else ""
         return f"{self.period}{suffix}"
 
-    @property
+    @cached_property
     def built_from(self) -> Literal["slots", "periods", "days"]:
         if self.period.fixed:
             return "slots" if self.period.count <= HOUR else "periods"
@@ -151,8 +151,14 @@ class Calendar:
         return (day.year - _FIRST_DAY.year) * 12 + day.month - 1
 
     def _edge(self, index: int, period: Period) -> Instant:
-        if period.unit == "day":
-            day = _FIRST_DAY + timedelta(days=index)
-        else:
-            day = date(_FIRST_DAY.year + index // 12, index % 12 + 1, 1)
-        return instant_of(datetime.combine(day, datetime.min.time(), self.zone))
+        return _midnight(index, period.unit, self.zone)
+
+
+@lru_cache(4096)
+def _midnight(index: int, unit: str, zone: tzinfo) -> Instant:
+    """Of the day or the month with that number."""
+    if unit == "day":
+        day = _FIRST_DAY + timedelta(days=index)
+    else:
+        day = date(_FIRST_DAY.year + index // 12, index % 12 + 1, 1)
+    return instant_of(datetime.combine(day, datetime.min.time(), zone))

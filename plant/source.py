@@ -182,10 +182,18 @@ class Source(Regime, MessageKeys):
         """The measured channels that a pollutant's figures grow in step with."""
         return [pollutant] if pollutant in self.measured_channels else []
 
-    def silence_allowed(self, channel: str) -> Micros:
-        """How long a channel may go without a good reading before the no-data alarm."""
-        default = max(5 * MINUTE, 3 * self.slot) + self.channels[channel].hold
-        return self.no_data_after or default
+    @cached_property
+    def silence_allowed(self) -> dict[str, Micros]:
+        """How long each channel may go without a good reading before the no-data alarm."""
+        return {
+            name: self.no_data_after or max(5 * MINUTE, 3 * self.slot) + channel.hold
+            for name, channel in self.measured_channels.items()
+        }
+
+    @cached_property
+    def short_step(self) -> Micros:
+        """Every figure that is built from slots ends at a multiple of this."""
+        return math.gcd(*(self.step_of(s).count for s in self.series if s.built_from == "slots"))
 
     def step_of(self, series: Series) -> Period:
         """How far one window of `series` lies from the next."""

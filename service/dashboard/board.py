@@ -139,7 +139,7 @@ async def _computed(
     tile = Tile(
         **dict(await live(connection, catalogue, name)),
         computed=rfc3339(moment),
-        stale_after_s=min(map(source.silence_allowed, source.measured_channels)) / SECOND,
+        stale_after_s=min(source.silence_allowed.values()) / SECOND,
         open=basis.open,
         sparks=sparks,
     )
