@@ -61,6 +61,9 @@ class Lock(IntEnum):
     evaluation = 3
     events = 4
     delivery = 5
+    # Readers share these two, and the job that compresses readings commits only when it has one.
+    snapshot = 6
+    backup = 7
 
 
 class Database:
@@ -125,18 +128,22 @@ class Database:
     @asynccontextmanager
     async def snapshot(self) -> AsyncIterator[Connection]:
         """A read-only transaction in which all queries see the same moment."""
-        async with (
-            self.connection() as connection,
-            connection.transaction(isolation="repeatable_read", readonly=True),
-        ):
-            if self.timeout_s:  # its reader may be slow, and it blocks no writer
-                await connection.execute("SET LOCAL idle_in_transaction_session_timeout = 0")
-            yield connection
+        async with self.connection() as connection:
+            await share_lock(connection, Lock.snapshot)
+            async with connection.transaction(isolation="repeatable_read", readonly=True):
+                if self.timeout_s:  # its reader may be slow, and it blocks no writer
+                    await connection.execute("SET LOCAL idle_in_transaction_session_timeout = 0")
+                yield connection
 
 
 async def hold_lock(connection: Connection, lock: Lock, key: int = 0) -> None:
     """Wait for a lock, and keep it until the transaction ends."""
     await connection.execute("SELECT pg_advisory_xact_lock($1, $2)", lock, key)
+
+
+async def share_lock(connection: Connection, lock: Lock) -> None:
+    """Keep it, beside any other sharers, until the connection goes back to its pool."""
+    await connection.execute("SELECT pg_advisory_lock_shared($1, 0)", lock)
 
 
 async def claim_free(connection: Connection, lock: Lock, keys: Iterable[int]) -> list[int]:

@@ -12,8 +12,41 @@ logger = logging.getLogger(__name__)
 
 # Each with its time column and the span of one chunk.
 _HYPERTABLES = {"readings": ("time", "7 days"), "figures": ("end", "90 days")}
-_COMPRESS_AFTER = "30 days"
-_COMPRESSES_FROM = [2, 11]  # the first version that can insert into and delete from such a chunk
+_COMPRESSES_FROM = [2, 14]  # the first version whose compress_chunk takes in late rows too
+
+# The columns that can be null are segments, which are stored as they are: TimescaleDB 2.19 dumps
+# a compressed column of nothing but nulls in a form that it cannot restore.
+# The job is our own because TimescaleDB's waits for a backup's locks without end, with every reader
+# queued behind it, and because a snapshot from before its commit can lose sight of rows: pg_dump's
+# when a chunk is first compressed, and any other when late rows are added to it.
+_COMPRESSION = f"""
+ALTER TABLE readings SET (
+    timescaledb.compress,
+    timescaledb.compress_segmentby = 'source_id, state, statuses',
+    timescaledb.compress_orderby = 'time, part'
+);
+CREATE PROCEDURE compress_readings(job integer, config jsonb) LANGUAGE plpgsql AS $$
+DECLARE
+    chunk regclass;
+    again boolean;
+BEGIN
+    FOR chunk, again IN
+        SELECT format('%I.%I', chunk_schema, chunk_name), is_compressed
+        FROM timescaledb_information.chunks
+        WHERE hypertable_name = 'readings' AND range_end <= now() - interval '30 days'
+        ORDER BY range_end
+    LOOP
+        CONTINUE WHEN _timescaledb_functions.chunk_status(chunk) = 1;  -- compressed throughout
+        SET LOCAL lock_timeout = '2s';
+        PERFORM compress_chunk(chunk, if_not_compressed => true);
+        PERFORM pg_advisory_xact_lock(
+            CASE WHEN again THEN {Lock.snapshot:d} ELSE {Lock.backup:d} END, 0
+        );
+        COMMIT;
+    END LOOP;
+END $$;
+SELECT add_job('compress_readings', '12 hours', initial_start => now() + interval '1 hour');
+"""
 
 
 def known_migrations() -> dict[str, str]:
@@ -68,9 +101,14 @@ async def compresses(connection: Connection) -> bool:
     )
 
 
-async def begin_timescale_restore(connection: Connection) -> None:
+async def begin_timescale_restore(connection: Connection, compressed: bool) -> None:
     if not await _enable_timescale(connection):
         raise InputError("this backup is of a TimescaleDB, and the database has none")
+    if compressed and not await _can_compress(connection):
+        raise InputError(
+            "this backup holds compressed readings, which this TimescaleDB cannot read; "
+            "restore it into the community edition, of the same version"
+        )
     await connection.execute("SELECT timescaledb_pre_restore()")
 
 
@@ -111,23 +149,22 @@ async def _make_hypertables(connection: Connection) -> None:
         )
 
 
-async def _enable_compression(connection: Connection) -> None:
-    """Of readings, where the edition has it. Figures are small beside them, and read more often."""
-    possible = await connection.fetchval(
+async def _can_compress(connection: Connection) -> bool:
+    possible: bool = await connection.fetchval(
         "SELECT current_setting('timescaledb.license') = 'timescale'"
         " AND string_to_array(substring(extversion FROM '^[0-9]+[.][0-9]+'), '.')::int[] >= $1"
         " FROM pg_extension WHERE extname = 'timescaledb'",
         _COMPRESSES_FROM,
     )
-    if not possible or await compresses(connection):
+    return possible
+
+
+async def _enable_compression(connection: Connection) -> None:
+    """Of readings, where the edition has it. Figures are small beside them, and read more often."""
+    if not await _can_compress(connection) or await compresses(connection):
         return
     try:
         async with connection.transaction():
-            await connection.execute(
-                "ALTER TABLE readings SET (timescaledb.compress,"
-                " timescaledb.compress_segmentby = 'source_id',"
-                " timescaledb.compress_orderby = 'time, part');"
-                f" SELECT add_compression_policy('readings', interval '{_COMPRESS_AFTER}')"
-            )
+            await connection.execute(_COMPRESSION)
     except asyncpg.PostgresError as error:
         logger.warning("readings stay uncompressed, as compression failed to turn on: %s", error)

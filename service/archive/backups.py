@@ -8,12 +8,14 @@ from urllib.parse import unquote, urlsplit
 from methods.problems import InputError
 from service.embedded.postgres import binaries
 from store import schema
-from store.database import Database
+from store.database import Database, Lock, share_lock
 
 
 async def back_up(url: str, path: Path, tools: Path | None = None) -> None:
     """One consistent moment, while the service goes on."""
-    await _run("pg_dump", tools, "--format=custom", f"--file={path}", url=url)
+    async with Database(url, 1) as database, database.connection() as connection:
+        await share_lock(connection, Lock.backup)
+        await _run("pg_dump", tools, "--format=custom", f"--file={path}", url=url)
 
 
 async def restore(url: str, path: Path, tools: Path | None = None) -> None:
@@ -29,7 +31,8 @@ async def restore(url: str, path: Path, tools: Path | None = None) -> None:
                     "the database is not empty; restore into a new one, or a new --data-dir"
                 )
             if of_timescale:
-                await schema.begin_timescale_restore(connection)
+                compressed = " TABLE _timescaledb_internal compress_hyper_" in contents
+                await schema.begin_timescale_restore(connection, compressed)
         try:
             options = "--single-transaction", "--no-owner", "--no-privileges"
             await _run("pg_restore", tools, *options, "--", str(path), url=url)

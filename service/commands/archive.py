@@ -105,11 +105,15 @@ def backup(
     from service.archive.backups import back_up
     from service.archive.files import new_file
     from service.evidence.keys import key_file
+    from store.database import UnavailableError
 
     if not (database_url or (data_dir / "postgres").exists()):
         raise InputError(f"{data_dir} holds no database; give --data-dir or --database-url")
     with _server(database_url, data_dir) as url, new_file(file, force) as output:
-        run(back_up(url, Path(output.name), tools))
+        try:
+            run(back_up(url, Path(output.name), tools))
+        except UnavailableError as error:
+            raise InputError(f"the database cannot be used: {error}") from None
     _announce(file)
     typer.echo(f"It does not hold the sealing key: keep a copy of {key_file(data_dir)} elsewhere.")
 

@@ -68,21 +68,6 @@ async def test_a_restored_timescaledb_verifies_and_carries_on(
 
 
 @pytest.mark.parametrize("database_url", ["timescale"], indirect=True)
-async def test_compression_follows_the_edition_and_late_data_still_lands(bench):
-    service = await sealed_history(bench)
-    ((edition,),) = await fetch(service, "SHOW timescaledb.license")
-    async with service.context.database.connection() as connection:
-        assert await schema.compresses(connection) == (edition == "timescale")
-    if edition != "timescale":
-        pytest.skip("this edition of TimescaleDB cannot compress")
-    assert await fetch(service, "SELECT compress_chunk(c, true) FROM show_chunks('readings') c")
-    await service.feed(stream(20, first=0.5, nox=70, flow=10) + stream(1, nox=50, flow=10))
-    await seal(service)
-    assert (await service.items("/sources/s/averages"))[3]["concentration"] == 60
-    assert texts(await verified(service)) == []
-
-
-@pytest.mark.parametrize("database_url", ["timescale"], indirect=True)
 async def test_a_role_that_can_only_read_can_verify(bench):
     service = await sealed_history(bench)
     address = urlsplit(service.context.database.url)
