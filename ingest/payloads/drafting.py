@@ -40,13 +40,14 @@ def _channels(topic: str, seen: SeenTopic, names: set[str]) -> Iterator[str]:
     statuses = [f for f in fields if _is(f, _STATUS_KEY)]
     units = [f for f in fields if _is(f, _UNIT_KEY) and not is_number(f.values[0])]
     companions = {each.path for each in (*times, *statuses, *units)}
+    valued = {f.path[:-1] for f in fields if f.path and f.path[-1] in VALUE_KEYS}
     for spelt, field in seen.fields.items():
         if field.path in companions:
             continue
         keys = {} if topic.startswith(f"{READINGS_TOPIC}/") else {"topic": _text(topic)}
         keys |= {"field": _text(spelt)} if spelt else {}
         if not seen.sparkplug:
-            if not (time := _nearest(field, times)):
+            if not (time := _nearest(field, times, valued)):
                 keys["receipt_time"] = "true"
             elif time[0] != "time":
                 keys["time_field"] = _text(time[0])
@@ -55,9 +56,9 @@ def _channels(topic: str, seen: SeenTopic, names: set[str]) -> Iterator[str]:
             line = f"state_from = {_table(keys | {'codes': codes})}"
             yield f"# If this is the plant's state, put it under the source: {line}"
         elif any(map(is_number, field.values)):
-            unit = _nearest(field, units)
+            unit = _nearest(field, units, valued)
             keys = {"unit": _text(_unit(_first(unit[1]) if unit else field.unit))} | keys
-            keys |= _status_keys(_nearest(field, statuses))
+            keys |= _status_keys(_nearest(field, statuses, valued))
             yield f"{_key(_name(topic, field.path, names))} = {_table(keys)}"
 
 
@@ -69,15 +70,17 @@ def _first(field: SeenField) -> str:
     return next((code_of(value) for value in field.values if value is not None), "")
 
 
-def _nearest(field: SeenField, companions: list[SeenField]) -> tuple[str, SeenField] | None:
-    """One in the same object or around it; else the only one that no other value has beside it."""
+def _nearest(
+    field: SeenField, companions: list[SeenField], valued: set[FieldPath]
+) -> tuple[str, SeenField] | None:
+    """One in the same object or around it; else the only one, unless its object is `valued`."""
     for depth in reversed(range(len(field.path))):
         for companion in companions:
             if companion.path[:-1] == field.path[:depth]:
                 return spell_path(companion.path[-1:]), companion
     if len(companions) == 1 and not any(isinstance(step, Where) for step in companions[0].path):
         parent = companions[0].path[:-1]
-        if field.path[-1:] and field.path[-1] not in VALUE_KEYS and parent:
+        if field.path[-1:] and field.path[-1] not in VALUE_KEYS and parent and parent not in valued:
             return spell_path(companions[0].path), companions[0]
     return None
 

@@ -38,6 +38,12 @@ def test_a_draft_reads_what_was_heard(given):
     assert (readings(found), found.rejects) == ([(at(0), "nox", 41)], [])
 
 
+def test_a_values_own_status_and_unit_are_not_lent_to_others():
+    own = {"value": 32, "status": "calibration", "unit": "mg/m3"}
+    text = drafted(message("a", {"time": at(0), "nox": 13, "co": own}))
+    assert 'nox = { unit = "?", topic = "a", field = "nox" }' in text
+
+
 def test_no_unit_and_no_code_is_guessed():
     with pytest.raises(PlantFileError) as refusal:
         parse_plant(drafted(message("a", {"time": at(0), "nox": 1, "status": "C"})))
