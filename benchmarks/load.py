@@ -3,6 +3,7 @@
 This is the worst case: every source reports on the second, so all periods close at one instant.
 Periods are short, so that several close during the run. In each, some sources exceed their limit:
 most of them throughout, and the rest by a surge in the last slot, of which nothing gave warning.
+The next period ends their exceedances, and those events are timed too.
 """
 
 import asyncio
@@ -127,16 +128,19 @@ def _lag_scores(run: _Run) -> list[Score]:
 def _latency_scores(run: _Run, arrivals: list[tuple[Instant, dict]]) -> list[Score]:
     """Counted from the first message of the burst, which is earlier than most sources' own."""
     arrived = {
-        (event["data"]["source"], event["data"]["start"]): at
+        (event["data"]["source"], event["data"]["start"], happening): at
         for at, event in arrivals
-        if event["type"] == "fluewatch.exceedance.started"
+        if (happening := event["type"].removeprefix("fluewatch.exceedance.")) != event["type"]
     }
     waits_s = defaultdict(list)
     for end in run.ends:
         for source in range(run.sources):
             if manner := run.manner(source, end - 1):
-                at = arrived.pop((f"s{source}", rfc3339(end - PERIOD)))
-                waits_s[manner].append((at - run.sent[end]) / SECOND)
+                episode = f"s{source}", rfc3339(end - PERIOD)
+                started = arrived.pop((*episode, "started"))
+                waits_s[manner].append((started - run.sent[end]) / SECOND)
+                if (at := arrived.pop((*episode, "ended"), None)) or end + PERIOD in run.ends:
+                    waits_s["ended"].append((at - run.sent[end + PERIOD]) / SECOND)
     assert not arrived, f"exceedances that should not be: {arrived}"
     for manner, waits in waits_s.items():
         print(f"{len(waits)} {manner} exceedances: median {_percentile(waits, 50):.2f} s")

@@ -178,9 +178,12 @@ class Source(Regime, MessageKeys):
     def look_ahead(self) -> Micros:
         return max(ch.look_ahead for ch in self.channels.values()) + (self.stamped == "end")
 
-    def channels_of(self, pollutant: str) -> list[str]:
-        """The measured channels that a pollutant's figures grow in step with."""
-        return [pollutant] if pollutant in self.measured_channels else []
+    def drivers_of(self, pollutant: str, measure: str) -> dict[str, float]:
+        """The channels that move a measure most, each with its pole.
+
+        The measure grows as 1 / (pole - reading), as with O2; or in step, where the pole is 0.
+        """
+        return {pollutant: 0} if pollutant in self.measured_channels else {}
 
     @cached_property
     def silence_allowed(self) -> dict[str, Micros]:

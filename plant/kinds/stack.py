@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Literal
 
 from methods.gas import conversion
+from methods.gas.conversion import TKP_O2_IN_AIR_PCT
 from methods.gas.substances import SUBSTANCES
 from methods.gas.us_rates import DILUENT_CAPS, F_FACTORS
 from methods.problems import SettingError, unknown
@@ -133,9 +134,14 @@ class Stack(FiredSource):
             pollutants = ["nox", *(p for p in pollutants if p not in _NOX_PARTS or p in limited)]
         return {p: self._measures_of(p) for p in (*pollutants, *self.calculated)}
 
-    def channels_of(self, pollutant: str) -> list[str]:
+    def drivers_of(self, pollutant: str, measure: str) -> dict[str, float]:
         parts = _NOX_PARTS if pollutant == "nox" and self.sums_nox else [pollutant]
-        return [part for part in parts if part in self.measured_channels]
+        drivers: dict[str, float] = dict.fromkeys(parts, 0)
+        if measure.endswith("rate") and self.flow_from:
+            drivers[_FLOW_CHANNELS[self.flow_from]] = 0
+        elif measure != "value" and self.reference_o2_pct is not None:
+            drivers["o2"] = TKP_O2_IN_AIR_PCT
+        return {name: pole for name, pole in drivers.items() if name in self.measured_channels}
 
     def _measures_of(self, pollutant: str) -> dict[str, str]:
         measures = {"concentration": "mg/m3"}

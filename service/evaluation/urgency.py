@@ -25,18 +25,23 @@ def calm_readings(outlook: Outlook, watches: Sequence[Watch]) -> dict[str, Calm]
     highest: dict[str, float] = {}
     for watch, level in _levels(outlook, watches):
         far = watch.band.far
-        for channel in outlook.source.channels_of(watch.pollutant):
+        for channel, pole in outlook.source.drivers_of(watch.pollutant, watch.measure).items():
             reading = float(outlook.slots.channel(channel).values[-1])
             if level > 0 and reading > 0 and not outlook.source.channels[channel].totaliser:
-                if far.max is not None:
-                    highest[channel] = min(
-                        highest.get(channel, math.inf), reading * far.max / level
-                    )
-                if far.min is not None:
-                    lowest[channel] = max(lowest.get(channel, 0), reading * far.min / level)
+                if far.max is not None and far.max > 0:
+                    bound = _reading_for(far.max / level, reading, pole)
+                    highest[channel] = min(highest.get(channel, math.inf), bound)
+                if far.min is not None and far.min > 0:
+                    bound = _reading_for(far.min / level, reading, pole)
+                    lowest[channel] = max(lowest.get(channel, -math.inf), bound)
     return {
         channel: Calm(lowest.get(channel), highest.get(channel)) for channel in lowest | highest
     }
+
+
+def _reading_for(times: float, reading: float, pole: float) -> float:
+    """The reading that would make a measure so many times what it is."""
+    return pole - (pole - reading) / times if pole else reading * times
 
 
 def _levels(outlook: Outlook, watches: Sequence[Watch]) -> list[tuple[Watch, float]]:

@@ -13,7 +13,7 @@ from service.workers import evaluation
 from store import inboxes, readings
 from store.plants import StoredSource
 from tests.alerts.receivers import until
-from tests.plants import blocks, stream
+from tests.plants import NOX_AND_FLOW, blocks, plant_text, stream
 
 SOURCE = """
 [sources.{name}]
@@ -65,6 +65,22 @@ async def test_a_surge_is_noticed_before_it_is_evaluated(bench, nox, pressing):
     service, edge = await evaluated_to_the_present(bench)
     await service.receive([{"time": rfc3339(edge + 1), "nox": nox}], "low")
     assert (await queue(service))["low"].pressing is pressing
+
+
+@pytest.mark.parametrize(
+    ("change", "pressing"),
+    # At 50 mg/m3 and 10 m3/s, 13 % of O2 gives 94 mg/m3 at 6 %, and 19 m3/s gives 0.95 g/s.
+    [({"o2": 7}, False), ({"o2": 13}, True), ({"flow": 11}, False), ({"flow": 19}, True)],
+)
+async def test_so_is_a_surge_of_oxygen_or_of_flow(bench, change, pressing):
+    channels = NOX_AND_FLOW + '\no2 = { unit = "%" }'
+    limits = {"strength": "max = 100", "rate": 'max = 1; unit = "g/s"'}
+    service = await bench(plant_text('reference_o2 = 6\nflow_from = "flow"', channels, limits))
+    usual, edge = {"nox": 50, "o2": 6, "flow": 10}, now() // MINUTE * MINUTE
+    await service.receive(stream(21, start=rfc3339(edge - 20 * MINUTE), **usual))
+    await service.evaluate()
+    await service.receive([{"time": rfc3339(edge + 1), **usual, **change}])
+    assert (await queue(service))["s"].pressing is pressing
 
 
 async def test_an_overdue_source_keeps_its_place_while_it_sends_on(bench):
