@@ -3,13 +3,13 @@
 import time
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import asyncpg
 
 from benchmarks import past
 from benchmarks.backlog import PERIOD, Backlog
-from benchmarks.rig import Rig, mosquitto, scratch, serving
+from benchmarks.rig import Rig, mosquitto, scratch, serving, until
 from benchmarks.scores import Score
 from benchmarks.workload import incoming, plant_of
 from plant.times import DAY, MINUTE, SECOND, now, rfc3339
@@ -17,12 +17,14 @@ from service.evidence.keys import own_key
 from service.evidence.sealing import Sealer
 from service.workers.intake import store_messages
 
-SOURCES = 5
+SOURCES = 16  # one group
 
 
 async def measure(rig: Rig) -> list[Score]:
     await _intake(rig, Backlog.ending_now(rig.sized(2000), rig.sized(2000) * 25))
     await _evaluation(rig)
+    for processes in (1, 2):
+        await _evaluators(rig, processes, rig.sized(2000))
     return []
 
 
@@ -48,7 +50,7 @@ async def _intake(rig: Rig, backlog: Backlog) -> None:
 
 
 async def _evaluation(rig: Rig) -> None:
-    """The last 20 minutes, slot by slot and one source at a time, after a year of results."""
+    """The last 20 minutes, slot by slot, after a year of results."""
     spent: dict[str, list[tuple[float, float]]] = defaultdict(list)
 
     @contextmanager
@@ -64,7 +66,8 @@ async def _evaluation(rig: Rig) -> None:
         await store_messages(site.context, [incoming(n, t) for t in times for n in range(SOURCES)])
 
     async def evaluate() -> None:
-        for name in site.context.plants.current.sources:
+        names = set(site.context.plants.current.sources)
+        for name in names - await site.evaluate_together(*names):
             await site.evaluate(name)
 
     async with rig.site(plant_of(SOURCES)) as site:
@@ -85,3 +88,21 @@ async def _evaluation(rig: Rig) -> None:
     for what, costs in spent.items():
         wall_ms, cpu_ms = (1000 * sum(column) / len(costs) for column in zip(*costs, strict=True))
         print(f"{what} of one source: {wall_ms:.1f} ms, of which {cpu_ms:.1f} ms in Fluewatch")
+
+
+async def _evaluators(rig: Rig, processes: int, sources: int) -> None:
+    """So many processes share the first three periods of every source."""
+    plant, end = plant_of(sources), now() // PERIOD * PERIOD
+    async with rig.site(plant) as site:
+        for time_ in range(end - 3 * PERIOD, end + 1, MINUTE):
+            await store_messages(site.context, [incoming(n, time_) for n in range(sources)])
+        url = site.context.database.url
+        database = await asyncpg.connect(url)
+        with mosquitto() as broker, ExitStack() as services:
+            for _ in range(processes):
+                services.enter_context(serving(plant, url, broker, "--role", "evaluate"))
+            query = "SELECT count(*) >= $1 FROM evaluations"
+            await until(lambda: database.fetchval(query, sources))
+        took = await database.fetchval("SELECT max(recorded) - min(recorded) FROM evaluations")
+        await database.close()
+    print(f"{processes} evaluate: {sources} sources in {took.total_seconds():.1f} s")
