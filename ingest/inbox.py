@@ -24,7 +24,7 @@ _MOST_SPANS = 100  # an inbox is written with every batch, so it has to stay sma
 _LONGEST_CALIBRATION = HOUR
 # One evaluation of many periods costs little more than one of a single period. So a backlog waits
 # until it pauses, though not for ever.
-_BACKLOG_PAUSE, _BACKLOG_PATIENCE = SECOND // 4, 10 * SECOND
+_BACKLOG_PAUSE, _BACKLOG_PATIENCE = SECOND // 10, 10 * SECOND
 _CROWDED_PAUSE = 2 * SECOND
 _PROMPT_ARRIVAL = 10 * SECOND
 _RECHECK = SECOND // 4
