@@ -39,10 +39,6 @@ async def installation_id(connection: Connection) -> UUID:
     return identifier
 
 
-async def latest_number(connection: Connection) -> int:
-    return int(await connection.fetchval("SELECT coalesce(max(number), 0) FROM plant_versions"))
-
-
 async def versions(connection: Connection, after: int = 0) -> list[StoredVersion]:
     query = "SELECT * FROM plant_versions WHERE number > $1 ORDER BY number"
     return [StoredVersion(**row) for row in await connection.fetch(query, after)]

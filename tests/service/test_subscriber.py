@@ -1,6 +1,9 @@
 """The MQTT client by itself, against a real broker."""
 
 import asyncio
+import signal
+
+import psutil
 
 from ingest.broker_address import BrokerAddress
 from ingest.subscriber import Subscriber
@@ -30,3 +33,25 @@ async def test_batches_are_bounded_and_in_order_and_the_unacknowledged_come_agai
             subscriber.acknowledge(batch)
     assert [message.payload for message in again] == sent[1:]
     assert len({message.received for message in again}) == len(again)
+
+
+async def test_a_client_ignores_sigterm_and_one_that_is_killed_is_replaced(mosquitto):
+    def client():
+        [found] = (p for p in psutil.Process().children() if "ingest.mqtt.client" in p.cmdline())
+        return found
+
+    async with Subscriber(BrokerAddress.parse(mosquitto.url), "one", ["t"]) as subscriber:
+        await asyncio.to_thread(eventually, lambda: subscriber.subscribed)
+        client().send_signal(signal.SIGTERM)
+        await asyncio.to_thread(publish, mosquitto.url, "t", [b"1"])
+        held = await subscriber.batch()
+        assert subscriber.connection == 0
+        client().kill()
+        again = await subscriber.batch()
+        subscriber.acknowledge(held)  # it is of the old connection, and must settle nothing
+        last = client()
+    assert [message.payload for message in held.messages + again.messages] == [b"1", b"1"]
+    assert not last.is_running()
+
+    async with Subscriber(BrokerAddress.parse(mosquitto.url), "one", ["t"]) as subscriber:
+        assert [message.payload for message in (await subscriber.batch()).messages] == [b"1"]
