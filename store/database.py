@@ -27,6 +27,12 @@ _KEEP_ALIVE = {
     "tcp_keepalives_interval": "5",
     "tcp_keepalives_count": "3",
 }
+# Where readings are compressed, a plan that was made just as a late one committed would be kept,
+# and would go on leaving that reading out.
+_FRESH_PLANS = (
+    "SELECT set_config('plan_cache_mode', 'force_custom_plan', false)"
+    " WHERE current_setting('timescaledb.license', true) = 'timescale'"
+)
 _PASSING_FAULTS = (
     OSError,
     asyncpg.PostgresConnectionError,
@@ -93,6 +99,7 @@ class Database:
             command_timeout=self.timeout_s + _ANSWER_S if self.timeout_s else None,
             max_inactive_connection_lifetime=self.timeout_s / 2 or 300,
             init=_prepare,
+            reset=_reset,
             server_settings=self._settings,
         )
         return self
@@ -184,7 +191,12 @@ def _follows_cancellation(error: BaseException) -> bool:
     )
 
 
+async def _reset(connection: "asyncpg.Connection[Any]") -> None:
+    await connection.execute(connection.get_reset_query() + _FRESH_PLANS)
+
+
 async def _prepare(connection: "asyncpg.Connection[Any]") -> None:
+    await connection.execute(_FRESH_PLANS)
     await connection.set_type_codec(
         "timestamptz",
         schema="pg_catalog",

@@ -13,6 +13,7 @@ from plant.times import DAY, now, parse_instant, rfc3339
 from service.archive import backups
 from service.workers.sealing import _Rounds
 from store import ledgers, readings, schema
+from store.database import Database
 from tests.bench import open_bench
 from tests.conftest import TIMESCALEDB_URL
 from tests.evidence.test_exports import exported
@@ -207,6 +208,32 @@ async def test_a_snapshot_from_before_the_job_still_sees_each_reading_once(servi
     minutes = sorted([*range(-60, 120), *(minute + 0.5 for minute in range(20))])
     assert [rfc3339(part.sample.time) for part in found] == [at(minute) for minute in minutes]
     await compress(service)
+
+
+async def test_a_late_reading_that_lands_while_a_query_is_planned_is_seen_next_time(service):
+    """A plan for a wholly compressed chunk does not look for late rows, so it must not be kept."""
+    await service.feed(stream(1, first=7 * 1440, nox=50, flow=10))
+    await compress(service)
+    stored = service.context.plants.current.sources["s"]
+    packed = "SELECT max(tablename) FROM pg_tables WHERE tablename LIKE 'compress_hyper%'"
+    # PostgreSQL keeps a plan whenever its estimates favour that. Here they always do.
+    url = f"{service.context.database.url}?plan_cache_mode=force_generic_plan"
+    async with Database(url, 1) as database, session(service) as other:
+
+        async def count():
+            async with database.connection() as connection:
+                found = await readings.load(connection, stored, 0, now(), with_states=False)
+            return len(found.columns["nox"].times)
+
+        async with database.connection():
+            pass  # what guards against it must outlast the connection's return to its pool
+        async with other.transaction():
+            await other.execute(f"LOCK _timescaledb_internal.{await other.fetchval(packed)}")
+            planning = asyncio.create_task(count())
+            await until_blocked(service, planning)
+            await service.receive(stream(1, first=0.5, nox=70))
+        await planning
+        assert await count() == 182
 
 
 async def test_the_job_behind_a_long_reader_does_not_hold_up_evaluation(service):
