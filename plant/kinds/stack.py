@@ -190,6 +190,7 @@ class Stack(FiredSource):
         self._check_reference()
         self._check_flow()
         self._check_barometer()
+        self._check_elv()
         if isinstance(self.f_factor, str) and self.f_factor not in F_FACTORS:
             raise SettingError("f_factor", unknown("fuel", self.f_factor, F_FACTORS))
         if self.diluent_cap is not None and not self.f_factor:
@@ -224,6 +225,16 @@ class Stack(FiredSource):
             )
         if self.reference_o2_pct is not None and self.reference_o2_pct >= self.max_o2:
             raise SettingError("reference_o2", f"it must be below max_o2, {self.max_o2:g}")
+
+    def _check_elv(self) -> None:
+        """One that the regime has no use for would look like a limit, and never be exceeded."""
+        for pollutant in self.elv.keys() & self.emissions():
+            deducted = self.deducts(pollutant) and self.deduction != "proportional"
+            if not (self.assessment or deducted):
+                raise SettingError(
+                    f"elv.{pollutant}",
+                    "this regime derives no limit from it; write one under limits instead",
+                )
 
     def _check_barometer(self) -> None:
         """Nothing demands one, so the standard atmosphere would hide a slip in its name."""

@@ -58,6 +58,7 @@ def faults(text):
         ("valid_share = 75", O2, "valid_share: 75 is out of range"),
         ('flow_from = "flow"', O2, "channels: flow_from = \"flow\" needs a channel 'flow'"),
         ('flow_from = "fuel"', f'{O2}\nfuel_flow = {{ unit = "kg/s" }}', "dry_gas_volume: "),
+        ("elv = { nox = 200 }", O2, "elv.nox: this regime derives no limit from it"),
         ("elv = { so2 = 200 }", O2, "elv: unknown pollutant 'so2'"),
         ("diluent_cap = 14", O2, "diluent_cap: it applies to lb/MMBtu"),
     ],
