@@ -114,8 +114,11 @@ def test_a_calibration_does_not_clear_an_alarm_that_stands():
     assert inbox.silent_channels(SOURCE, minute(11), expected=True) == ["nox"]
 
 
-def test_the_present_is_due_at_once_and_a_backlog_when_it_pauses_or_after_ten_seconds():
-    inbox = Inbox(T0)
+@pytest.mark.parametrize(("crowded", "pause_tenths"), [(False, 1), (True, 20)])
+def test_the_present_is_due_at_once_and_a_backlog_when_it_pauses_or_after_ten_seconds(
+    crowded, pause_tenths
+):
+    inbox = Inbox(T0, crowded=crowded)
     hear(inbox, 0, 0)
     closed(inbox, 0)
     hear(inbox, 20, 20)
@@ -128,4 +131,4 @@ def test_the_present_is_due_at_once_and_a_backlog_when_it_pauses_or_after_ten_se
         at = minute(300) + tenth * SECOND // 10
         inbox.note(SOURCE, [Sample("s", minute(40 + tenth), {"nox": 1.0, "o2": 1.0})], at)
         waits.append((inbox.due(SOURCE, at, expected=True) - at) / SECOND)
-    assert waits == [0.25] * 98 + [0.2, 0.1, 0]
+    assert waits == [min(pause_tenths, left) / 10 for left in range(100, -1, -1)]
