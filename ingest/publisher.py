@@ -1,16 +1,54 @@
 """A client for whatever Fluewatch publishes."""
 
+import asyncio
 import socket
+from typing import Any, Self
 
 import aiomqtt
 
 from ingest.broker_address import BrokerAddress
 
 
+class _Client(aiomqtt.Client):
+    """For one connection, which it closes however that ends.
+
+    aiomqtt 2.5 leaves the socket open if connecting times out or is cancelled, and may tell the
+    loop to watch a socket that has just closed, whose number another may have by then.
+    """
+
+    async def __aenter__(self) -> Self:
+        connecting = asyncio.create_task(super().__aenter__())
+        try:
+            await asyncio.shield(connecting)  # it dials in a thread, which cannot be stopped
+        except BaseException:
+            connecting.add_done_callback(self._hang_up)
+            raise
+        return self
+
+    async def __aexit__(self, *outcome: Any) -> None:
+        try:
+            await super().__aexit__(*outcome)
+        finally:
+            self._disconnected.cancel()  # or a lost link is logged again when this is collected
+
+    def _hang_up(self, connecting: asyncio.Task[Any]) -> None:
+        if not connecting.cancelled():
+            connecting.exception()
+        self._disconnected.cancel()
+        self._client.disconnect()
+
+    def _on_socket_register_write(self, client: Any, _: Any, sock: Any) -> None:
+        def watch_if_open() -> None:
+            if sock.fileno() != -1:
+                self._loop.add_writer(sock.fileno(), client.loop_write)
+
+        self._loop.call_soon_threadsafe(watch_if_open)
+
+
 def publisher(
     broker: BrokerAddress, client_id: str | None = None, clean_session: bool = True
 ) -> aiomqtt.Client:
-    return aiomqtt.Client(
+    return _Client(
         broker.host,
         broker.port,
         identifier=client_id,
