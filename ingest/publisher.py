@@ -2,18 +2,22 @@
 
 import asyncio
 import socket
-from typing import Any, Self
+from collections.abc import Awaitable
+from typing import Any, Self, TypeVar
 
 import aiomqtt
 
 from ingest.broker_address import BrokerAddress
+
+T = TypeVar("T")
 
 
 class _Client(aiomqtt.Client):
     """For one connection, which it closes however that ends.
 
     aiomqtt 2.5 leaves the socket open if connecting times out or is cancelled, and may tell the
-    loop to watch a socket that has just closed, whose number another may have by then.
+    loop to watch a socket that has just closed, whose number another may have by then. It
+    also waits with `asyncio.wait_for`, which before Python 3.12 can swallow a cancellation.
     """
 
     async def __aenter__(self) -> Self:
@@ -30,6 +34,13 @@ class _Client(aiomqtt.Client):
             await super().__aexit__(*outcome)
         finally:
             self._disconnected.cancel()  # or a lost link is logged again when this is collected
+
+    async def _wait_for(self, fut: Awaitable[T], timeout: float | None) -> T:  # noqa: ASYNC109
+        try:
+            async with asyncio.timeout(self.timeout if timeout is None else timeout):
+                return await fut
+        except TimeoutError:
+            raise aiomqtt.MqttError("Operation timed out") from None
 
     def _hang_up(self, connecting: asyncio.Task[Any]) -> None:
         if not connecting.cancelled():

@@ -113,6 +113,8 @@ class Subscriber:
                     if (lasted_s := await self._attend(channel)) is not None:
                         pause_s = self._pause_after(lasted_s)
             except Exception:
+                if self._task.cancelling():  # an error while leaving takes a cancellation's place
+                    raise
                 logger.exception("could not run the MQTT client; trying again")
             await asyncio.sleep(pause_s)
 
@@ -190,7 +192,8 @@ async def _client_process() -> AsyncIterator[frames.Channel]:
         finally:
             channel.finish()
             try:
-                await asyncio.wait_for(process.wait(), _LEAVING_S)
+                async with asyncio.timeout(_LEAVING_S):
+                    await process.wait()
             except TimeoutError:
                 logger.warning("the MQTT client did not end by itself")
             finally:

@@ -33,7 +33,8 @@ async def run_plant(context: Context) -> None:
         present = simulated(plant, devices, began, FOREVER, _INTERVAL)
         tasks.create_task(publish(context.broker, present))
         with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(_history_evaluated(context), 30)
+            async with asyncio.timeout(30):
+                await _history_evaluated(context)
         typer.echo(
             f"\nFluewatch is running. Open this link, which logs you in:\n\n"
             f"    {address_of(context)}/login?token={context.options.admin_token}\n\n"

@@ -106,7 +106,8 @@ class Database:
 
     async def __aexit__(self, *_: object) -> None:
         try:
-            await asyncio.wait_for(self._pool.close(), 2)
+            async with asyncio.timeout(2):
+                await self._pool.close()
         except TimeoutError:
             self._pool.terminate()
 

@@ -66,7 +66,8 @@ class _Link:
                 case frames.Acknowledge() | frames.Publish():
                     self._errands.put_nowait(request)
         with suppress(TimeoutError):
-            await asyncio.wait_for(self._errands.join(), _LEAVING_S)
+            async with asyncio.timeout(_LEAVING_S):
+                await self._errands.join()
 
     async def run(self) -> None:
         given, client, lost = self._given, self._client, asyncio.Event()

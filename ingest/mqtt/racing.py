@@ -9,6 +9,8 @@ async def first_of(*parts: Coroutine[Any, Any, object]) -> None:
     """Run them side by side until one ends. The others are cancelled, and have ended on return."""
     async with asyncio.TaskGroup() as group:
         tasks = [group.create_task(part) for part in parts]
-        await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-        for task in tasks:
-            task.cancel()
+        _, running = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        while running:  # a library's `asyncio.wait_for` can swallow a cancellation
+            for task in running:
+                task.cancel()
+            _, running = await asyncio.wait(running, timeout=1)

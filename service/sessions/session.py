@@ -120,8 +120,9 @@ class Session:
             except asyncio.CancelledError:
                 if self._context.stopping.is_set():  # finish it, if the database allows
                     await asyncio.wait([storing], timeout=_FINISHING_S)
-                storing.cancel()
                 raise
+            finally:
+                storing.cancel()
             self._linked = time.monotonic()
 
     async def _take(self, subscriber: Subscriber, batch: Batch) -> None:

@@ -14,6 +14,7 @@ from ingest.broker_address import BrokerAddress
 from ingest.publisher import publisher
 
 ACCEPTED, NOT_AUTHORISED = b"\x20\x02\x00\x00", b"\x20\x02\x00\x05"  # CONNACK, MQTT 3.1.1, 3.2
+PUBACK = b"\x40\x02"
 
 
 class Broker:
@@ -134,3 +135,23 @@ def test_a_connection_leaves_nothing_behind(story, new_loop):
         runner.run(asyncio.sleep(0.05))
         gc.collect()
     assert stray == []
+
+
+@pytest.mark.parametrize("turns", range(8))
+async def test_a_cancellation_that_meets_the_brokers_answer_holds(turns):
+    async def publish_and_stay():
+        async with publisher(broker.address) as client:
+            await client.publish("topic", b"", qos=1)
+            await asyncio.sleep(5)
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        broker = Broker(listener)
+        task = asyncio.create_task(publish_and_stay())
+        await broker.take_connect()
+        broker.end.send(ACCEPTED)
+        packet_id = (await asyncio.to_thread(broker.end.recv, 1024))[-2:]
+        broker.end.send(PUBACK + packet_id)
+        for _ in range(turns):
+            await asyncio.sleep(0)
+        await cancelled(task)
+        await broker.sees_it_close()

@@ -2,13 +2,23 @@
 
 import asyncio
 import signal
+import time
+from contextlib import suppress
 
 import psutil
+import pytest
+import uvloop
 
 from ingest.broker_address import BrokerAddress
+from ingest.mqtt.racing import first_of
 from ingest.subscriber import Subscriber
 from tests.running import publish
 from tests.servers import eventually
+
+
+def client():
+    [found] = (p for p in psutil.Process().children() if "ingest.mqtt.client" in p.cmdline())
+    return found
 
 
 async def test_batches_are_bounded_and_in_order_and_the_unacknowledged_come_again(mosquitto):
@@ -36,10 +46,6 @@ async def test_batches_are_bounded_and_in_order_and_the_unacknowledged_come_agai
 
 
 async def test_a_client_ignores_sigterm_and_one_that_is_killed_is_replaced(mosquitto):
-    def client():
-        [found] = (p for p in psutil.Process().children() if "ingest.mqtt.client" in p.cmdline())
-        return found
-
     async with Subscriber(BrokerAddress.parse(mosquitto.url), "one", ["t"]) as subscriber:
         await asyncio.to_thread(eventually, lambda: subscriber.subscribed)
         client().send_signal(signal.SIGTERM)
@@ -55,3 +61,29 @@ async def test_a_client_ignores_sigterm_and_one_that_is_killed_is_replaced(mosqu
 
     async with Subscriber(BrokerAddress.parse(mosquitto.url), "one", ["t"]) as subscriber:
         assert [message.payload for message in (await subscriber.batch()).messages] == [b"1"]
+
+
+@pytest.mark.parametrize("turns", range(8))
+def test_one_that_is_left_just_as_its_link_ends_does_not_come_back(mosquitto, turns):
+    """As when a frozen intake wakes. It would take its share of the readings, and store none."""
+
+    async def leave():
+        address = BrokerAddress.parse(mosquitto.url)
+        async with asyncio.timeout(10), Subscriber(address, "one", ["t"]) as subscriber:
+            await asyncio.to_thread(eventually, lambda: subscriber.subscribed)
+            client().kill()
+            time.sleep(0.05)
+            for _ in range(turns):
+                await asyncio.sleep(0)
+
+    uvloop.run(leave())
+
+
+async def test_a_part_that_misses_its_cancellation_is_cancelled_again():
+    async def deaf_once():
+        with suppress(asyncio.CancelledError):
+            await asyncio.sleep(60)
+        await asyncio.sleep(60)
+
+    async with asyncio.timeout(10):
+        await first_of(deaf_once(), asyncio.sleep(0.01))

@@ -90,7 +90,8 @@ async def test_signals_come_again_after_their_link_went_silent(database_url, lin
     async def is_heard():
         await signals.send(connection, "work")
         with suppress(TimeoutError):
-            await asyncio.wait_for(alarm.wait(60), 0.2)
+            async with asyncio.timeout(0.2):
+                await alarm.wait(60)
             return True
         return False
 
