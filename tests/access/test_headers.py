@@ -1,8 +1,7 @@
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
+from tests.browser import browser_page
 from tests.plants import plant_text
-from tests.running import TOKEN
-from tests.servers import program
 
 
 async def test_every_kind_of_answer_carries_the_strict_policy(visitor):
@@ -36,18 +35,9 @@ async def test_every_kind_of_answer_carries_the_strict_policy(visitor):
 
 def test_the_api_reference_works_offline_under_its_policy(serve, database_url):
     service = serve(plant_text(), database_url, None, "--role", "api")
-    faults, asked = [], []
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=program("chromium")).new_page()
-        page.set_default_timeout(60_000)
-        page.request.get(f"{service.url}/login?token={TOKEN}", max_redirects=0)
-        page.on("console", lambda line: line.type == "error" and faults.append(line.text))
-        page.on("pageerror", faults.append)
-        page.on("request", lambda request: asked.append(request.url))
+    with browser_page(service.url) as page:
         page.goto(f"{service.url}/docs")
         page.locator('.opblock-summary-path[data-path="/api/v1/plant"]').click()
         page.get_by_role("button", name="Try it out").click()
         page.get_by_role("button", name="Execute").click()
-        expect(page.locator(".live-responses-table")).to_contain_text("Test plant", timeout=60_000)
-    assert faults == []
-    assert [url for url in asked if not url.startswith((service.url, "data:"))] == []
+        expect(page.locator(".live-responses-table")).to_contain_text("Test plant")
