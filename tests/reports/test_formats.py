@@ -3,7 +3,6 @@ import csv
 import io
 import json
 import re
-import shutil
 import subprocess
 import sys
 from datetime import datetime
@@ -21,7 +20,7 @@ from service.reports.request import Format, Language, Report
 from service.reports.words import wording
 from tests.plants import NOX_AND_FLOW, at, blocks, plant_text, stream
 from tests.reports.asking import fetched, posted, reported
-from tests.servers import missing
+from tests.servers import program
 
 TRICK = '=HYPERLINK("x");=1+1 <script>alert(1)</script> & Ёж'
 DAY = {"from_": "2026-01-15", "to": "2026-01-16"}
@@ -45,7 +44,7 @@ async def note(running, cause, action="@now"):
 
 
 def text_of(pdf):
-    tool = shutil.which("pdftotext") or missing("pdftotext")
+    tool = program("pdftotext")
     return subprocess.run(
         [tool, "-", "-"], input=pdf, capture_output=True, check=True
     ).stdout.decode()
