@@ -42,6 +42,11 @@ def browser_page(url, token=TOKEN, expected_errors=(), **options):
     assert [each for each in requested if not each.startswith((f"{url}/", "data:"))] == []
 
 
+def withhold_frames(page):
+    """As in a very busy browser, the page's requests for the next frame go unanswered."""
+    page.evaluate("() => { window.requestAnimationFrame = () => 0 }")
+
+
 def go(page, view):
     """Open a view such as "/alarms", and wait for its data."""
     page.goto(f"/#{view}")

@@ -5,7 +5,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser import browser_page, go
+from tests.browser import browser_page, go, withhold_frames
 from tests.kinds.sources import ENGINE, ENGINE_CHANNELS, MODES, text_of
 from tests.plants import at, plant_text, stream
 
@@ -97,6 +97,20 @@ def test_errors_stand_beside_their_fields_and_a_result_goes_with_its_inputs(star
         expect(entry(page, "modes[1].power_kw")).to_have_count(0)
         press(page, "Вернуть")
         expect(entry(page, "modes[1].power_kw")).to_have_value("-5")
+
+
+def test_focus_moves_with_the_change_and_not_later_when_the_user_is_typing(start):
+    with browser_page(start().url, expected_errors=REFUSED) as page:
+        withhold_frames(page)
+        go(page, "/calculations/engine-cycle")
+        press(page, "Fill in the example")
+        added = page.locator(".row").count()
+        press(page, "Add another: Modes")
+        expect(page.locator(f"[name^='modes[{added}].']").first).to_be_focused()
+
+        go(page, "/calculations/engine-atmosphere")
+        press(page, "Calculate")
+        expect(entry(page, "boost")).to_be_focused()
 
 
 def test_a_schema_may_hold_maps_optional_tables_and_lists_of_numbers(start):

@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from plant.times import MINUTE, now, rfc3339
-from tests.browser import browser_page, go
+from tests.browser import browser_page, go, withhold_frames
 from tests.plants import at, blocks, plant_text, stream
 from tests.servers import eventually
 
@@ -75,6 +75,15 @@ def test_an_exceedance_and_a_trend_open_into_their_figures(service):
             expect(page.locator(".title p")).to_contain_text(length)
             page.locator("[data-key=parts] a").first.click()
         expect(headline(page)).to_have_text("50")
+
+
+def test_a_trend_takes_keys_from_the_moment_it_is_on_the_page(service):
+    with browser_page(service.url) as page:
+        withhold_frames(page)
+        go(page, f"/sources/s?from={at(0)}&to={at(100)}")
+        for key in ("Enter", "ArrowLeft", "Enter"):
+            page.locator(".plot").press(key)
+        expect(headline(page)).to_have_text("70")
 
 
 def test_a_gauge_opens_into_its_latest_closed_figure(start):

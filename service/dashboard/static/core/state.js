@@ -28,6 +28,12 @@ export function redraw() {
   });
 }
 
+/** Acts on the new page before the user can. By the next frame they may be typing elsewhere. */
+export function redrawThen(action) {
+  redraw();
+  queueMicrotask(action);
+}
+
 /** By the service's clock, since ages must not depend on that of the browser. */
 export function now() {
   return Date.now() + state.clockOffsetMs;

@@ -86,6 +86,7 @@ class TimeChart extends HTMLElement {
   connectedCallback() {
     this.append(this.#area, this.#legend);
     this.#resizes.observe(this.#area);
+    this.#draw(); // it takes keys and clicks from now on, and a frame may be long in coming
   }
 
   disconnectedCallback() {

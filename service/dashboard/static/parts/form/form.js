@@ -1,7 +1,7 @@
 // A form made from a JSON schema alone.
 
 import { h } from "../../core/dom.js";
-import { redraw } from "../../core/state.js";
+import { redraw, redrawThen } from "../../core/state.js";
 import { t } from "../../core/texts.js";
 import { fold, unfold } from "../fold.js";
 import { caption, control, fault, help, titleOf } from "./control.js";
@@ -128,9 +128,7 @@ function addRow(list, title) {
     list.children.push(row);
     list.fault = null;
     unfold(row.id);
-    requestAnimationFrame(() =>
-      document.querySelector(`[data-key=${row.id}] :is(input, select)`)?.focus(),
-    );
+    redrawThen(() => document.querySelector(`[data-key=${row.id}] :is(input, select)`)?.focus());
   };
   const text = t(list.children.length ? "form.add_row" : "form.add");
   const isFull = list.children.length >= list.schema.maxItems;

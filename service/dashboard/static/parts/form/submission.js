@@ -2,7 +2,7 @@
 
 import { h } from "../../core/dom.js";
 import { capitalised } from "../../core/format.js";
-import { redraw } from "../../core/state.js";
+import { redraw, redrawThen } from "../../core/state.js";
 import { t } from "../../core/texts.js";
 
 export class Submission {
@@ -39,8 +39,7 @@ export class Submission {
       this.#last = { sent, others, hasFaults: others.length < lines.length };
     }
     this.#isBusy = false;
-    redraw();
-    requestAnimationFrame(showWhatCame);
+    redrawThen(showWhatCame);
   }
 
   /** The <form>: `content`, what went wrong, and a button for `action` after any `others`. */
