@@ -1,7 +1,7 @@
 """`fluewatch evaluate` on a year of one-minute data, beside a plain pandas script.
 
 It also checks that time grows no faster than the file, and that `import` keeps its memory flat.
-Run it as `python benchmarks/evaluate_year.py`; it ends with status 1 if a target is missed.
+The `files` measure runs it, in a Python that has pandas.
 """
 
 import argparse
@@ -129,7 +129,6 @@ def judged(what: str, ratio: float, most: float) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=3, help="of each evaluate; the best counts")
-    parser.add_argument("--no-import", action="store_true", help="leave the import out")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
@@ -154,19 +153,18 @@ def main() -> None:
             judged("evaluate against pandas, by CPU", ours.cpu_s / theirs.cpu_s, 3),
             judged("evaluate at ten times the size, by CPU", ours.cpu_s / smaller.cpu_s, 10),
         ]
-        if not arguments.no_import:
-            small, large = (
-                measured(
-                    [FLUEWATCH, "import", *given, "--data-dir", file.with_suffix(""), file],
-                    folder / "log",
-                )
-                for file in (tenth, year)
+        small, large = (
+            measured(
+                [FLUEWATCH, "import", *given, "--data-dir", file.with_suffix(""), file],
+                folder / "log",
             )
-            print(f"import, a tenth     {small}\nimport, a year      {large}")
-            met += [
-                judged("import at ten times the size, by CPU", large.cpu_s / small.cpu_s, 10),
-                judged("import's memory at ten times the size", large.peak_mb / small.peak_mb, 1.3),
-            ]
+            for file in (tenth, year)
+        )
+        print(f"import, a tenth     {small}\nimport, a year      {large}")
+        met += [
+            judged("import at ten times the size, by CPU", large.cpu_s / small.cpu_s, 10),
+            judged("import's memory at ten times the size", large.peak_mb / small.peak_mb, 1.3),
+        ]
         check_same_averages(folder / "ours.json", folder / "theirs.json")
     sys.exit(not all(met))
 

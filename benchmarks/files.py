@@ -1,4 +1,4 @@
-"""`evaluate` beside a pandas script, and the memory of `export` at ten times the size."""
+"""`evaluate` beside a pandas script, and `import`'s and `export`'s memory at ten times the size."""
 
 import re
 import subprocess
@@ -13,15 +13,17 @@ from tests.running import COMMAND
 
 async def measure(_rig: Rig) -> list[Score]:
     """At one size only: a smaller export would not fill its buffers, and seem to grow."""
-    evaluated = _output(_with_pandas(), "evaluate_year.py", "--no-import")
+    evaluated = _output(_with_pandas(), "evaluate_year.py")
     sizes = "--readings", 1_000_000, "--periods", 130_000
     exported = _output(sys.executable, "export_memory.py", *sizes)
     slower = re.search(r"against pandas, by the clock: ([\d.]+)x", evaluated)
+    imported = re.search(r"import's memory at ten times the size: ([\d.]+)x", evaluated)
     growth = re.search(r"at most ([\d.]+) times the memory", exported)
-    if not (slower and growth and "Both give the same" in evaluated):
+    if not (slower and imported and growth and "Both give the same" in evaluated):
         raise SystemExit("a script above did not finish")
     return [
         Score("evaluate on a year, against pandas", float(slower[1]), "x", most=3),
+        Score("import's memory at ten times the size", float(imported[1]), "x", most=1.3),
         Score("export's memory at ten times the size", float(growth[1]), "x", most=1.1),
     ]
 
