@@ -16,14 +16,12 @@ async def measure(_rig: Rig) -> list[Score]:
     evaluated = _output(_with_pandas(), "evaluate_year.py")
     sizes = "--readings", 1_000_000, "--periods", 130_000
     exported = _output(sys.executable, "export_memory.py", *sizes)
-    slower = re.search(r"against pandas, by the clock: ([\d.]+)x", evaluated)
-    imported = re.search(r"import's memory at ten times the size: ([\d.]+)x", evaluated)
+    ratios = re.findall(r"(?m)^(.+): ([\d.]+)x, \w+ the target of ([\d.]+)x$", evaluated)
     growth = re.search(r"at most ([\d.]+) times the memory", exported)
-    if not (slower and imported and growth and "Both give the same" in evaluated):
+    if not (ratios and growth and "Both give the same" in evaluated):
         raise SystemExit("a script above did not finish")
     return [
-        Score("evaluate on a year, against pandas", float(slower[1]), "x", most=3),
-        Score("import's memory at ten times the size", float(imported[1]), "x", most=1.3),
+        *(Score(what, float(ratio), "x", most=float(most)) for what, ratio, most in ratios),
         Score("export's memory at ten times the size", float(growth[1]), "x", most=1.1),
     ]
 
