@@ -113,9 +113,9 @@ class Subscriber:
                     if (lasted_s := await self._attend(channel)) is not None:
                         pause_s = self._pause_after(lasted_s)
             except Exception:
+                logger.exception("could not run the MQTT client")
                 if self._task.cancelling():  # an error while leaving takes a cancellation's place
-                    raise
-                logger.exception("could not run the MQTT client; trying again")
+                    return
             await asyncio.sleep(pause_s)
 
     async def _attend(self, channel: frames.Channel) -> float | None:

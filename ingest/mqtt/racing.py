@@ -1,7 +1,7 @@
 """Tasks that end together."""
 
 import asyncio
-from collections.abc import Coroutine
+from collections.abc import Collection, Coroutine
 from typing import Any
 
 
@@ -10,7 +10,12 @@ async def first_of(*parts: Coroutine[Any, Any, object]) -> None:
     async with asyncio.TaskGroup() as group:
         tasks = [group.create_task(part) for part in parts]
         _, running = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-        while running:  # a library's `asyncio.wait_for` can swallow a cancellation
-            for task in running:
-                task.cancel()
-            _, running = await asyncio.wait(running, timeout=1)
+        await end_all(running)
+
+
+async def end_all(running: Collection[asyncio.Task[Any]]) -> None:
+    """Cancel until they have ended: a library can swallow a cancellation, or raise in its place."""
+    while running:
+        for task in running:
+            task.cancel()
+        _, running = await asyncio.wait(running, timeout=1)

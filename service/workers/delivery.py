@@ -10,6 +10,7 @@ from typing import get_args
 
 from prometheus_client import Gauge
 
+from ingest.mqtt.racing import end_all
 from methods.problems import InputError
 from plant.alerts import Destination
 from service.alerts.courier import Courier, Line
@@ -74,8 +75,9 @@ async def _dispatch(
     unclaimed: dict[str, Sender],
     faults: dict[str, str],
 ) -> None:
-    couriers = []
-    async with asyncio.TaskGroup() as tasks:
+    couriers: list[asyncio.Task[None]] = []
+    async with asyncio.TaskGroup() as tasks, AsyncExitStack() as leaving:
+        leaving.push_async_callback(end_all, couriers)  # the group would cancel them only once
         while context.plants.current.plant.alerts == alerts:
             async with line.turn() as connection:
                 await events.last_number(connection)  # a sign of life while couriers pause
@@ -86,9 +88,8 @@ async def _dispatch(
                 for name, fault in faults.items():
                     await deliveries.explain_wait(connection, name, fault)
             await asyncio.sleep(_TICK_S)
-        async with line.turn():
-            for task in couriers:
-                task.cancel()
+        async with line.turn():  # so that none ends within a query
+            await end_all(couriers)
 
 
 async def _keep_house(context: Context) -> None:

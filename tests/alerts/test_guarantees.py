@@ -1,5 +1,6 @@
 """At least once, in order, whatever the receiver and the service go through."""
 
+import asyncio
 import signal
 import threading
 from email.utils import formatdate
@@ -8,6 +9,8 @@ from time import time
 import pytest
 
 from service.alerts.courier import pause_s
+from service.alerts.senders.mqtt import Mqtt
+from store import events
 from store.database import Lock
 from tests.alerts.readings import minutes, plant
 from tests.alerts.receivers import SECRET, told, until
@@ -15,6 +18,7 @@ from tests.running import listening
 from tests.servers import eventually, sql
 
 ONE = ["exceedance.started", "exceedance.ended"]
+SCADA = '[alerts.scada]\ntype = "mqtt"\ntopic = "scada"\n'
 CLAIMS = (
     "SELECT pid FROM pg_locks JOIN pg_database d ON d.oid = database WHERE locktype = 'advisory'"
     f" AND classid = {Lock.delivery} AND datname = current_database()"
@@ -163,6 +167,48 @@ async def test_a_missing_secret_is_named_and_loses_nothing(delivering, hook, mon
     assert error in caplog.text
     monkeypatch.setenv("CONTROL_ROOM_SECRET", SECRET)
     await site.apply(plant(hook.table(settings='timeout = "5s"')))
+    assert await hook.told(2) == ONE
+
+
+@pytest.fixture
+def stalled(monkeypatch):
+    """Set once an MQTT destination hangs. A fault will take the place of its cancellation."""
+
+    async def fail_when_cancelled(*_):
+        monkeypatch.setattr(Mqtt, "restate", restate)
+        hanging.set()
+        try:
+            await asyncio.Event().wait()
+        finally:
+            raise ConnectionResetError
+
+    hanging, restate = asyncio.Event(), Mqtt.restate
+    monkeypatch.setattr(Mqtt, "restate", fail_when_cancelled)
+    return hanging
+
+
+async def test_a_courier_that_misses_its_end_does_not_hold_back_a_new_destination(
+    delivering, hook, stalled
+):
+    site = await delivering(plant(SCADA))
+    await until(stalled.is_set)
+    await site.apply(plant(hook.table()))
+    await site.feed(minutes(130, 60))
+    assert await hook.told(2) == ONE
+
+
+async def test_a_courier_that_misses_its_end_does_not_hold_back_the_others_after_a_failed_query(
+    delivering, hook, stalled, monkeypatch
+):
+    async def fail_once(connection):
+        monkeypatch.setattr(events, "last_number", last_number)
+        await connection.execute("SELECT 1 / 0")
+
+    site, last_number = await delivering(plant(SCADA, hook.table())), events.last_number
+    await until(stalled.is_set)
+    monkeypatch.setattr(events, "last_number", fail_once)
+    await until(lambda: events.last_number is last_number)
+    await site.feed(minutes(130, 60))
     assert await hook.told(2) == ONE
 
 

@@ -10,6 +10,7 @@ import pytest
 import uvloop
 
 from ingest.broker_address import BrokerAddress
+from ingest.mqtt.frames import Channel
 from ingest.mqtt.racing import first_of
 from ingest.subscriber import Subscriber
 from tests.running import publish
@@ -77,6 +78,19 @@ def test_one_that_is_left_just_as_its_link_ends_does_not_come_back(mosquitto, tu
                 await asyncio.sleep(0)
 
     uvloop.run(leave())
+
+
+async def test_one_that_fails_as_it_is_left_does_not_come_back(mosquitto, monkeypatch):
+    async def close_and_fail(channel):
+        monkeypatch.setattr(Channel, "close", close)
+        await close(channel)
+        raise OSError("an error takes the cancellation's place")
+
+    close, address = Channel.close, BrokerAddress.parse(mosquitto.url)
+    async with asyncio.timeout(30), Subscriber(address, "one", ["t"]) as subscriber:
+        await asyncio.to_thread(eventually, lambda: subscriber.subscribed)
+        monkeypatch.setattr(Channel, "close", close_and_fail)
+    assert (subscriber.subscribed, subscriber.connection) == (False, 1)
 
 
 async def test_a_part_that_misses_its_cancellation_is_cancelled_again():
